@@ -1,0 +1,1 @@
+"""What is in a car: plant, radar, messages, prediction and controllers."""

@@ -1,0 +1,86 @@
+"""What a controller is given, and what it must provide."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
+
+from agents.message import Bounds, Forecast, Message
+from agents.settings import PlantSettings, RadarSettings
+from powertrain.vehicle import Vehicle
+
+Link = Literal["predecessor", "leader"]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a car knows of itself and of the road. Nothing here tells of the channel."""
+
+    vehicle: Vehicle
+    plant: PlantSettings
+    radar: RadarSettings
+    period_s: float
+    grade_range: tuple[float, float]
+    """The lowest and highest grade on the whole road."""
+    bounds: Bounds
+    """What this car announces of itself."""
+    assumed_front_accel_mps2: float
+    """The braking assumed of a front car that has announced none; negative."""
+    log: Callable[[str, str], None]
+    """Adds an event and its detail to the results, under this car and the present time."""
+
+
+@dataclass(slots=True)
+class Observation:
+    """What a controller sees at one step. The object is reused: copy what you keep."""
+
+    time_s: float = 0.0
+    position_m: float = 0.0
+    speed_mps: float = 0.0
+    accel_mps2: float = 0.0
+    torque_nm: float = 0.0
+    """At the wheels now, after the actuator's lag."""
+    grade: float = 0.0
+    radar_time_s: float = 0.0
+    """When the next three were measured. Without a radar they stay as they were at the start."""
+    gap_m: float = math.inf
+    front_speed_mps: float = 0.0
+    front_rear_m: float = math.inf
+    """The position of the front car's rear bumper: own position then, plus `gap_m`."""
+    front: int = -1
+    """The car really ahead. When it changes, what was known of the former one is void."""
+    leader: int = 0
+    """The first car of this car's platoon: the foremost with no stranger in between."""
+    place: int = 0
+    """How many cars behind `leader` this one is."""
+    messages: dict[int, Message] = field(default_factory=dict)
+    """By sender, the newest message delivered, by its time stamp."""
+
+
+class Controller(ABC):
+    """A longitudinal controller. Subclass it and write `control`."""
+
+    links: ClassVar[tuple[Link, ...]] = ()
+    """The cars that it must hear. The default topology supplies them."""
+    commands_torque: ClassVar[bool] = False
+    """Whether `control` returns a wheel torque in Nm rather than an acceleration in m/s²."""
+
+    context: Context
+    forecast: Forecast | None = None
+    """Sent with every beacon until it is replaced."""
+    solver_failures: int = 0
+    solver_fallbacks: int = 0
+    interventions: int = 0
+
+    def start(self, context: Context) -> None:
+        """Called once, before anything else."""
+        self.context = context
+
+    def steady_gap_m(self, speed_mps: float) -> float:
+        """The gap kept behind a car at a constant speed, at which a run starts by default."""
+        return 5.0 + 1.5 * speed_mps
+
+    @abstractmethod
+    def control(self, seen: Observation) -> float:
+        """The command to hold until the next step."""

@@ -1,0 +1,1 @@
+"""The optimal control problems of the MPCs, and their solvers."""

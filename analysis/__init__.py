@@ -1,0 +1,1 @@
+"""From result tables to metrics, figures and reports."""

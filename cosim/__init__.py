@@ -1,0 +1,1 @@
+"""Simulate connected vehicle platoons."""

@@ -1,0 +1,1 @@
+"""Who hears whom, and when. Payloads are opaque here."""

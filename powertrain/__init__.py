@@ -1,0 +1,1 @@
+"""Vehicle physics and energy."""

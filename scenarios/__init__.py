@@ -1,0 +1,1 @@
+"""What to simulate: validated scenarios, presets, leader profiles and traces."""

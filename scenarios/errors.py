@@ -1,0 +1,5 @@
+"""The one error that bad input raises."""
+
+
+class InputError(ValueError):
+    """A scenario, setting or file that cannot be used. The message says where, and the mend."""
