@@ -1,0 +1,7 @@
+"""The channels that `network.channel` can name."""
+
+from network.settings import NetworkSettings, StatisticalSettings
+
+CHANNELS: dict[str, type[NetworkSettings]] = {
+    "statistical": StatisticalSettings,
+}
