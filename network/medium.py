@@ -142,7 +142,7 @@ class Medium:
                 link.distances += 1
 
     def _land(self, ended: list[tuple[int, int, float]]) -> None:
-        """Join each frame's fate on the air to that on its link: an outage, the air, then chance."""
+        """Join a frame's fates on the air and on its link. Blame an outage, the air, chance."""
         for frame, receiver, on_air in ended:
             packet = self._on_air.pop((frame, receiver), None)
             if packet is None:  # the link was made or cut while the frame was under way
@@ -161,7 +161,10 @@ class Medium:
                 link.latency_sum_s = link.latency_sum_s - delay_s if link.delivered else 0.0
         self._in_flight = [packet for packet in self._in_flight if packet[4] not in cut]
         heapify(self._in_flight)
-        self._on_air = {key: value for key, value in self._on_air.items() if value[0] not in cut}
+        for key in [key for key, packet in self._on_air.items() if packet[0] in cut]:
+            link, sent_s, _, _ = self._on_air.pop(key)
+            if self._records is not None:
+                self._records.extend((link.sender, link.receiver, sent_s, _UNSENT))
         for link in cut:
             link.age_until(time_s)
             link.aged_s = math.inf
