@@ -1,0 +1,26 @@
+"""The regulatory drive cycles that come with the package."""
+
+from importlib.resources import files
+
+import numpy as np
+
+from scenarios.motion import Floats
+from scenarios.units import SPEED
+
+CYCLE_UNITS = {"udds": "mph", "hwfet": "mph", "us06": "mph", "wltc3b": "km/h"}
+
+
+def cycle_name(spelling: str) -> str:
+    """The name of a bundled cycle, however it is capitalised or spaced."""
+    name = "".join(filter(str.isalnum, spelling.lower()))
+    name = "wltc3b" if name == "wltc" else name
+    if name not in CYCLE_UNITS:
+        raise ValueError(f"no cycle is called {spelling!r}; choose {', '.join(CYCLE_UNITS)}")
+    return name
+
+
+def cycle_speeds_mps(name: str) -> Floats:
+    """The cycle's speeds, one a second from zero."""
+    lines = (files("scenarios") / "cycles" / f"{name}.txt").read_text("utf-8").splitlines()
+    figures = " ".join(line for line in lines if not line.startswith("#")).split()
+    return np.array(figures, dtype=np.float64) * SPEED.factors[CYCLE_UNITS[name]]
