@@ -1,0 +1,162 @@
+"""A run in a few numbers and one sentence. Sweeps call this once a run, so it draws nothing."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+_SECONDS_PER_HOUR = 3600.0
+_NAMED_VEHICLES = 5
+
+
+def platoon_summary(
+    vehicles: pd.DataFrame, links: pd.DataFrame, events: pd.DataFrame
+) -> dict[str, Any]:
+    """The platoon's figures; NaN where undefined.
+
+    Means are over the followers that have the figure. Strangers count for safety only, and a
+    collision is a violation too.
+    """
+    roles = vehicles["role"].to_numpy()
+    follows, member = roles == "follower", roles != "stranger"
+
+    def of_followers(name: str) -> Floats:
+        return _floats(vehicles, name)[follows]
+
+    gaps_m, amplification = of_followers("mean_gap_m"), of_followers("speed_amplification")
+    wheel_pct = _floats(vehicles, "wheel_energy_pct")
+    collided = bool(_flags(vehicles, "collided").any())
+    return {
+        "min_gap_m": float(np.fmin.reduce(_floats(vehicles, "min_gap_m"), initial=np.nan)),
+        "mean_gap_m": _mean(gaps_m),
+        "violated": collided or bool(_flags(vehicles, "violated").any()),
+        "collided": collided,
+        "assumptions_broken": int(_is_event(events, "assumption_broken").sum()),
+        "wheel_energy_pct": _mean(wheel_pct[follows]),
+        "battery_energy_pct": _mean(of_followers("battery_energy_pct")),
+        "fuel_energy_pct": _mean(of_followers("fuel_energy_pct")),
+        "platoon_wheel_energy_pct": _mean(wheel_pct[member]),
+        "speed_amplification": _last(amplification),
+        "max_speed_amplification": float(np.fmax.reduce(amplification, initial=np.nan)),
+        "gap_error_amplification": _last(of_followers("gap_error_amplification")),
+        "throughput_veh_per_h": _flow_veh_per_h(
+            of_followers("mean_speed_mps"), gaps_m + of_followers("length_m")
+        ),
+        **_link_summary(links),
+        "busy_ratio": _mean(_floats(vehicles, "busy_ratio")[member]),
+        **{
+            name: int(np.nansum(_floats(vehicles, name)[member]))
+            for name in ("solver_failures", "solver_fallbacks", "interventions")
+        },
+    }
+
+
+def verdict(vehicles: pd.DataFrame, events: pd.DataFrame) -> str:
+    """Whether the run was safe, in one sentence of plain text."""
+    broken = events[_is_event(events, "assumption_broken")]
+    sentence = _safety(vehicles, events)
+    if len(broken) == 1:
+        sentence += f"; an assumption of the safety argument was broken {_first(broken)}"
+    elif len(broken):
+        sentence += (
+            f"; assumptions of the safety argument were broken {len(broken)} times, "
+            f"first {_first(broken)}"
+        )
+    return sentence + "."
+
+
+def _safety(vehicles: pd.DataFrame, events: pd.DataFrame) -> str:
+    collisions = events[_is_event(events, "collision")]
+    if len(collisions):
+        return f"Collision {_first(collisions)}, which ended the run"
+    if (collided := _flags(vehicles, "collided")).any():
+        return f"Collision of {_names(vehicles['vehicle'][collided])}, which ended the run"
+    if (violated := _flags(vehicles, "violated")).any():
+        offenders = vehicles[violated]
+        shortfalls_m = _floats(offenders, "required_gap_m") - _floats(offenders, "min_gap_m")
+        worst = offenders.iloc[int(shortfalls_m.argmax())]
+        who = f"; the worst was vehicle {worst['vehicle']}" if len(offenders) > 1 else ""
+        return (
+            f"Minimum gap violated, without contact, by {_names(offenders['vehicle'])}{who}"
+            f" ({_closest(worst)})"
+        )
+    gaps_m = _floats(vehicles, "min_gap_m")
+    if np.isnan(gaps_m).all():
+        return "Safe: no vehicle had another ahead of it"
+    nearest = vehicles.iloc[int(np.nanargmin(gaps_m))]
+    return (
+        f"Safe: every vehicle kept its minimum gap, and the closest was vehicle "
+        f"{nearest['vehicle']} ({_closest(nearest)})"
+    )
+
+
+def _closest(vehicle: "pd.Series[Any]") -> str:
+    required_m = vehicle["required_gap_m"]
+    required = "" if pd.isna(required_m) else f", {required_m:g} m required"
+    return f"{vehicle['min_gap_m']:.2f} m{required}"
+
+
+def _first(events: pd.DataFrame) -> str:
+    event = events.iloc[int(_floats(events, "time_s").argmin())]
+    detail = "" if pd.isna(event["detail"]) else str(event["detail"]).rstrip(".")
+    if not detail.lower().startswith("vehicle"):
+        detail = f"vehicle {event['vehicle']}" + (f": {detail}" if detail else "")
+    return f"at {event['time_s']:.2f} s ({detail})"
+
+
+def _names(ids: Iterable[int]) -> str:
+    names = [str(vehicle) for vehicle in ids]
+    if len(names) == 1:
+        return f"vehicle {names[0]}"
+    if len(names) > _NAMED_VEHICLES + 1:
+        names[_NAMED_VEHICLES:] = [f"{len(names) - _NAMED_VEHICLES} more"]
+    return f"vehicles {', '.join(names[:-1])} and {names[-1]}"
+
+
+def _link_summary(links: pd.DataFrame) -> dict[str, float]:
+    """Delivery and latency are over packets; the age is over the links that delivered any."""
+    delivered = _floats(links, "delivered")
+    latency_sum_s = np.nansum(delivered * _floats(links, "mean_latency_s"))
+    return {
+        "delivery_ratio": _ratio(delivered.sum(), _floats(links, "sent").sum()),
+        "mean_latency_s": _ratio(latency_sum_s, delivered.sum()),
+        "mean_age_s": _mean(_floats(links, "mean_age_s")),
+    }
+
+
+def _flow_veh_per_h(speeds_mps: Floats, spacings_m: Floats) -> float:
+    """Flow is density times space-mean speed: here, of a lane filled with one endless platoon."""
+    known = ~np.isnan(speeds_mps + spacings_m)
+    return _SECONDS_PER_HOUR * _ratio(speeds_mps[known].sum(), spacings_m[known].sum())
+
+
+def _floats(table: pd.DataFrame, name: str) -> Floats:
+    if table.empty:  # it may have no columns either
+        return np.empty(0)
+    return table[name].to_numpy(dtype=float)
+
+
+def _flags(table: pd.DataFrame, name: str) -> NDArray[np.bool_]:
+    return _floats(table, name) > 0
+
+
+def _is_event(events: pd.DataFrame, name: str) -> NDArray[np.bool_]:
+    return np.zeros(0, dtype=bool) if events.empty else np.asarray(events["event"] == name)
+
+
+def _mean(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return _ratio(known.sum(), known.size)
+
+
+def _last(values: Floats) -> float:
+    return float(values[-1]) if values.size else math.nan
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return float(numerator / denominator) if denominator else math.nan
