@@ -1,0 +1,126 @@
+"""A vehicle's parameters.
+
+Its road load is m·g·(sinθ + Cr·cosθ) + Cv·v + ½·ρ·A·Cx·v² (Kim et al., equation 1).
+"""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from powertrain.components import Battery, Engine, Motor
+from powertrain.drag import DRAG_MODELS, DragModel, drag_ratio
+from powertrain.parameters import Parameters
+
+GRAVITY_MPS2 = 9.81
+
+
+class Vehicle(Parameters):
+    """A body with its road load, and a motor, an engine or both."""
+
+    name: str = Field(default="custom", min_length=1, max_length=200, description="For results.")
+    mass_kg: float = Field(ge=1, le=200_000, description="Mass as driven, load included.")
+    length_m: float = Field(gt=0, le=100, description="Bumper to bumper.")
+    height_m: float = Field(default=1.5, gt=0, le=10, description="Obstructs radio links.")
+    wheel_radius_m: float = Field(ge=0.01, le=2, description="Rolling radius.")
+    wheel_inertia_kg_m2: float = Field(
+        default=0, ge=0, le=10_000, description="Of all the wheels together."
+    )
+    min_torque_nm: float = Field(lt=0, description="Wheel torque under full braking.")
+    max_torque_nm: float = Field(gt=0, description="Largest wheel torque, at any speed.")
+    max_speed_mps: float = Field(default=40, gt=0, le=100, description="Its controller's limit.")
+
+    rolling_coefficient: float = Field(ge=0, le=0.5, description="Cr.")
+    viscous_n_per_mps: float = Field(
+        default=0, ge=-100, le=1000, description="Cv. Some coast-down tests find it negative."
+    )
+    frontal_area_m2: float = Field(gt=0, le=30, description="A.")
+    air_density_kg_m3: float = Field(default=1.2, gt=0, le=2, description="ρ.")
+    drag_coefficient: float | None = Field(
+        default=None, ge=0, le=5, description="Cx of the vehicle alone."
+    )
+    drag_model: DragModel = Field(
+        default="paper",
+        description="How neighbours change the drag: `paper` is Cx0·(1 − Cx1/(gap + Cx2)), "
+        "`truck` is for three or more trucks and `truck-pair` for two.",
+    )
+    cx0: float | None = Field(
+        default=None, ge=0, le=100, description="The paper's Cx0, in place of `drag_coefficient`."
+    )
+    cx1_m: float = Field(default=68.3193, ge=0, description="The paper's Cx1.")
+    cx2_m: float = Field(default=142.4522, gt=0, description="The paper's Cx2.")
+    free_gap_m: float = Field(
+        default=100,
+        gt=0,
+        allow_inf_nan=True,
+        description="From this gap on a car is alone; `inf` takes the paper's formula literally.",
+    )
+
+    gear_ratios: tuple[Annotated[float, Field(gt=0)], ...] = Field(
+        default=(), max_length=30, description="Shaft over wheel speed, first gear first."
+    )
+    driveline_efficiency: float = Field(
+        default=0.95, gt=0, le=1, description="Between the shaft and the wheels."
+    )
+    auxiliary_power_kw: float = Field(default=0.3, ge=0, le=100, description="Drawn at all times.")
+    motor: Motor | None = Field(default=None, description="Gives battery energy; needs `battery`.")
+    battery: Battery | None = Field(default=None, description="Feeds the motor.")
+    engine: Engine | None = Field(default=None, description="Gives fuel energy.")
+
+    @property
+    def inertial_mass_kg(self) -> float:
+        """The mass that resists acceleration, the turning wheels included."""
+        return self.mass_kg + self.wheel_inertia_kg_m2 / self.wheel_radius_m**2
+
+    @property
+    def lone_drag_coefficient(self) -> float:
+        """Cx with no other vehicle near."""
+        if self.cx0 is None:
+            return self.drag_coefficient or 0.0
+        return self.cx0 * (1 - self.cx1_m / (self.free_gap_m + self.cx2_m))
+
+    @property
+    def drag_range_n_per_mps2(self) -> tuple[float, float]:
+        """The lowest and highest ½ρA·Cx over all gaps and positions."""
+        lowest = min(self.drag_n_per_mps2(0.0, behind_m) for behind_m in (0.0, math.inf))
+        return lowest, self.drag_n_per_mps2(math.inf)
+
+    def drag_n_per_mps2(self, gap_ahead_m: float, gap_behind_m: float = math.inf) -> float:
+        """½ρA·Cx, the factor of speed squared in the drag. An infinite gap means no car there."""
+        model = DRAG_MODELS.index(self.drag_model)
+        ratio = drag_ratio(
+            model, self.cx1_m, self.cx2_m, self.free_gap_m, gap_ahead_m, gap_behind_m
+        )
+        return (
+            self.air_density_kg_m3 * self.frontal_area_m2 / 2 * self.lone_drag_coefficient * ratio
+        )
+
+    @model_validator(mode="after")
+    def _check_road_load(self) -> Self:
+        if (self.drag_coefficient is None) == (self.cx0 is None):
+            raise ValueError("give either drag_coefficient (of the vehicle alone) or cx0")
+        if self.cx0 is not None and self.drag_model != "paper":
+            raise ValueError(f"drag_model {self.drag_model!r} needs drag_coefficient, not cx0")
+        if self.cx1_m > self.cx2_m:
+            raise ValueError("cx1_m must not exceed cx2_m, or the drag is negative at short gaps")
+        rolling_n = self.mass_kg * GRAVITY_MPS2 * self.rolling_coefficient
+        if min(self.viscous_n_per_mps, 0) ** 2 > 4 * rolling_n * self.drag_range_n_per_mps2[0]:
+            raise ValueError(
+                "viscous_n_per_mps (EPA's B) is so negative that the road would push the vehicle"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_powertrain(self) -> Self:
+        if (self.motor is None) != (self.battery is None):
+            raise ValueError("a motor and a battery go together: give both tables or neither")
+        if any(lower <= higher for lower, higher in pairwise(self.gear_ratios)):
+            raise ValueError("gear_ratios must fall from first gear to top, final drive included")
+        for key, machine in (("motor", self.motor), ("engine", self.engine)):
+            if machine and (machine.map or machine.rated_torque_nm) and not self.gear_ratios:
+                raise ValueError(
+                    f"the {key}'s map or rated_torque_nm needs gear_ratios, "
+                    "such as [9.3] for a single gear"
+                )
+        return self
