@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, TypeAdapter, ValidationError, field_validator, model_validator
 
@@ -116,6 +116,15 @@ class StatisticalSettings(NetworkSettings):
     """Loss and delay as typed in, the same on every link."""
 
     channel: Literal["statistical"] = Field("statistical", description="Typed-in loss and delay.")
+
+
+class FateSourceSettings(NetworkSettings):
+    """For channels that alone decide loss and delay: these four are not keys of theirs."""
+
+    latency_s: ClassVar[float] = 0.0  # type: ignore[misc]
+    jitter_s: ClassVar[float] = 0.0  # type: ignore[misc]
+    loss: ClassVar[float] = 0.0  # type: ignore[misc]
+    burst_length: ClassVar[None] = None  # type: ignore[misc]
 
 
 def _check_window(from_s: float, to_s: float) -> None:

@@ -1,0 +1,143 @@
+"""Figures of the radio: from a run's links on any channel, and from a delivery curve."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from analysis.style import PALETTE, SEQUENTIAL, new_figure, paper_style
+
+_CAUSES = {
+    "below_sensing": ("too weak to sense", "#BBBBBB"),
+    "receiver_busy": ("receiver busy", PALETTE[4]),
+    "noise": ("noise", PALETTE[5]),
+    "collision": ("collision", PALETTE[1]),
+    "jamming": ("jamming", PALETTE[3]),
+    "expired": ("never got the channel", PALETTE[2]),
+    "random": ("random loss", PALETTE[0]),
+    "outage": ("outage", PALETTE[6]),
+    "unknown": ("cause unknown", PALETTE[7]),
+}
+_MOST_GROUPS = 40
+_MOST_CELLS = 100  # along each side of the map
+_MANY_LINKS = 200
+
+
+@paper_style()
+def delivery_figure(links: pd.DataFrame) -> Figure:
+    """Each link's delivery against its length, or against its receiver if no length is known."""
+    figure, (axes,) = new_figure(height_in=2.6)
+    links = links[links["sent"] > 0]
+    places, label = _places(links)
+    many = len(links) > _MANY_LINKS
+    axes.scatter(
+        places,
+        100 * links["delivered"] / links["sent"],
+        s=6 if many else 18,
+        alpha=0.35 if many else 0.9,
+        linewidths=0,
+        label="one link",
+        rasterized=many,
+    )
+    if len(links) > _MOST_GROUPS:
+        groups, _ = _grouped(links, places)
+        shares = 100 * groups["delivered"] / groups["sent"]
+        axes.plot(groups.index, shares, color=PALETTE[1], label="nearby links together")
+        figure.legend(loc="outside right upper")
+    axes.set(ylabel="Delivered (%)", ylim=(-3, 103))
+    _label_places(axes, places, label)
+    return figure
+
+
+@paper_style()
+def loss_figure(links: pd.DataFrame) -> Figure:
+    """The share of packets lost to each cause, by length of link or else by receiver."""
+    figure, (axes,) = new_figure(height_in=2.6)
+    links = links[links["sent"] > 0]
+    places, label = _places(links)
+    groups, width = _grouped(links, places)
+    below = np.zeros(len(groups))
+    for cause, (name, colour) in _CAUSES.items():
+        if f"lost_{cause}" in groups and groups[f"lost_{cause}"].any():
+            shares = (100 * groups[f"lost_{cause}"] / groups["sent"]).to_numpy()
+            axes.bar(groups.index, shares, 0.9 * width, below, color=colour, label=name, lw=0)
+            below = below + shares
+    if below.any():
+        figure.legend(loc="outside right upper", reverse=True)
+    else:
+        axes.text(0.5, 0.5, "No packet was lost", ha="center", transform=axes.transAxes)
+    axes.set(ylabel="Lost (%)", ylim=(0, min(1.05 * below.max(initial=1), 100)))
+    _label_places(axes, places, label)
+    return figure
+
+
+@paper_style()
+def link_map_figure(links: pd.DataFrame) -> Figure:
+    """Delivery by sender and receiver. In a long platoon, one cell pools several cars."""
+    figure, (axes,) = new_figure(height_in=3.8, width_in=4.8)
+    links = links[links["sent"] > 0]
+    edges = links[["sender", "receiver"]].to_numpy(dtype=int)
+    size = int(edges.max(initial=0)) + 1
+    pooled = math.ceil(size / _MOST_CELLS)
+    cells = math.ceil(size / pooled)
+    sent, delivered = np.zeros((2, cells, cells))
+    for counts, name in ((sent, "sent"), (delivered, "delivered")):
+        np.add.at(counts, tuple((edges // pooled).T), links[name].to_numpy(dtype=float))
+    end = cells * pooled - 0.5
+    image = axes.imshow(
+        100 * delivered / np.where(sent > 0, sent, np.nan),
+        cmap=SEQUENTIAL,
+        vmin=0,
+        vmax=100,
+        extent=(-0.5, end, end, -0.5),
+        interpolation="nearest",
+    )
+    figure.colorbar(image, label="Delivered (%)", shrink=0.85)
+    pooling = f"; a cell pools {pooled} × {pooled} cars" if pooled > 1 else ""
+    axes.set(xlabel="Receiver", ylabel="Sender", title=f"Blank: no link{pooling}")
+    axes.grid(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.spines[["left", "bottom"]].set_position(("outward", 4))  # off the leader's row
+    return figure
+
+
+@paper_style()
+def curve_figure(curve: pd.DataFrame) -> Figure:
+    """A delivery curve of `cosim radio`, with the losses stacked above it by cause."""
+    figure, (axes,) = new_figure()
+    distances_m, below = curve["distance_m"], 100 * curve["pdr"]
+    axes.plot(distances_m, below, color="black", marker="o", label="delivered", clip_on=False)
+    for cause, (name, colour) in reversed(_CAUSES.items()):
+        if f"loss_{cause}" in curve and curve[f"loss_{cause}"].any():
+            above = below + 100 * curve[f"loss_{cause}"]
+            axes.fill_between(distances_m, below, above, color=colour, label=name, lw=0)
+            below = above
+    axes.set(xlabel="Distance (m)", ylabel="Share of frames (%)", ylim=(0, 100))
+    axes.set_xlim(0, distances_m.max())
+    figure.legend(loc="outside right upper", reverse=True)
+    return figure
+
+
+def _places(links: pd.DataFrame) -> tuple["pd.Series[float]", str]:
+    if "mean_distance_m" in links and links["mean_distance_m"].notna().any():
+        return links["mean_distance_m"], "Mean distance (m)"
+    return links["receiver"], "Receiver"
+
+
+def _label_places(axes: Axes, places: "pd.Series[float]", label: str) -> None:
+    axes.set_xlabel(label)
+    axes.set_xlim(0, max(1.04 * places.max(), places.max() + 1) if len(places) else 1)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if places.min() == 0:
+        axes.set_xlim(left=-0.5)
+
+
+def _grouped(links: pd.DataFrame, places: "pd.Series[float]") -> tuple[pd.DataFrame, int]:
+    """The links' counts summed over equal stretches of `places`, and the stretches' width."""
+    width = max(math.ceil(places.max() / _MOST_GROUPS), 1) if len(places) else 1
+    centres = places.round() // width * width + (width - 1) / 2
+    return links.groupby(centres.to_numpy()).sum(numeric_only=True), width

@@ -1,0 +1,105 @@
+"""A user's own channel."""
+
+import math
+import traceback
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from network.channel import Cause, Channel, ChannelError, Fate, Floats
+from network.settings import FateSourceSettings
+from network.streams import Purpose, stream
+
+
+@dataclass(frozen=True, slots=True)
+class Packet:
+    """One beacon on one link."""
+
+    sender: int
+    receiver: int
+    time_s: float
+    """When it is sent. The radios start before t = 0."""
+    distance_m: float
+    """Between the two cars' front bumpers, as of the last plant step."""
+    random: np.random.Generator
+    """This link's own stream, derived from the run's seed."""
+
+
+class CustomChannel(ABC):
+    """Subclass it and write `delay_s`. One instance serves all the links of a run."""
+
+    @abstractmethod
+    def delay_s(self, packet: Packet) -> float | None:
+        """How long the packet takes, or None if it is lost. Called in order of send time."""
+
+
+class CustomChannelSettings(FateSourceSettings):
+    """A channel class of your own."""
+
+    channel: Literal["custom"] = Field("custom", description="Your class decides loss and delay.")
+    source: str = Field(description="`file.py:Class`, or in Python the class itself.")
+    parameters: dict[str, Any] = Field({}, description="Keyword arguments for the class.")
+
+    def build(self, seed: int, heights_m: Sequence[float], source: Any = None) -> Channel:
+        try:
+            own = source(**deepcopy(self.parameters))
+        except Exception as error:
+            raise ChannelError(
+                f"{self.source} cannot be made from network.parameters = {self.parameters}: "
+                f"{_describe(error)}"
+            ) from error
+        return _CheckedChannel(own, self.source, seed, len(heights_m))
+
+
+class _CheckedChannel(Channel):
+    causes = (Cause.UNKNOWN,)
+    needs_positions = True
+
+    def __init__(self, own: CustomChannel, name: str, seed: int, size: int) -> None:
+        self._own, self._name, self._seed = own, name, seed
+        self._positions_m = [math.nan] * size
+
+    def move(self, positions_m: Floats) -> None:
+        self._positions_m = positions_m.tolist()
+
+    def link(self, sender: int, receiver: int) -> Fate:
+        random = stream(self._seed, Purpose.LINK, sender, receiver)
+
+        def fate(time_s: float) -> float:
+            distance_m = abs(self._positions_m[sender] - self._positions_m[receiver])
+            return self._ask(Packet(sender, receiver, time_s, distance_m, random))
+
+        return fate
+
+    def _ask(self, packet: Packet) -> float:
+        try:
+            delay_s = self._own.delay_s(packet)
+        except Exception as error:
+            raise self._failure(packet, f"raised {_describe(error)}") from error
+        if delay_s is None:
+            return float(Cause.UNKNOWN)
+        if isinstance(delay_s, bool) or not isinstance(delay_s, Real) or not 0 <= delay_s < 1e9:
+            raise self._failure(
+                packet, f"returned {delay_s!r}. Return a delay of 0 s or more, or None for a loss."
+            )
+        return round(float(delay_s) * 1e6) / 1e6
+
+    def _failure(self, packet: Packet, what: str) -> ChannelError:
+        return ChannelError(
+            f"At {packet.time_s:g} s, on the link from car {packet.sender} to car "
+            f"{packet.receiver}, {self._name} {what}"
+        )
+
+
+def _describe(error: Exception) -> str:
+    """The exception, and its last line in the user's file, which is the one that we called."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"

@@ -1,0 +1,72 @@
+"""EDCA for broadcasts: carrier sense and back-off, with no acknowledgement and no retry."""
+
+from network.compiling import compiled
+from network.dsrc.chance import BACKOFF, POST_BACKOFF, up_to
+from network.dsrc.state import NEVER, NOBODY, SLOT_US, Indices, Record, Records
+
+SENSING_DELAY_US = 2  # assumed; frames that start closer together than this cannot defer
+
+
+@compiled
+def sense(radio: Record, rules: Record, now_us: int) -> bool:
+    """Bring carrier sense up to date. True if the radio's start time has changed."""
+    busy = (
+        radio.sending
+        or radio.locked != NOBODY
+        or radio.power_mw + radio.jamming_mw >= rules.energy_sensing_mw
+    )
+    if busy == radio.busy:
+        return False
+    since_us = radio.changed_us
+    radio.busy, radio.changed_us = busy, now_us
+    if not busy:
+        radio.busy_us += max(now_us, 0) - max(since_us, 0)
+        if radio.waiting and radio.start_us == NEVER:
+            radio.start_us = now_us + rules.aifs_us + radio.backoff_slots * SLOT_US
+            return True
+        return False
+    if radio.start_us < now_us + SENSING_DELAY_US:
+        return False
+    if radio.backoff_slots > 0:
+        idle_slots = max(now_us - since_us - rules.aifs_us, 0) // SLOT_US
+        radio.backoff_slots = max(radio.backoff_slots - idle_slots, 0)
+    radio.start_us = NEVER
+    return bool(radio.waiting)
+
+
+@compiled
+def contend(radio: Record, rules: Record, now_us: int) -> None:
+    """A frame has entered the empty queue."""
+    radio.waiting = True
+    if not radio.busy:
+        first_slot_us = radio.changed_us + rules.aifs_us
+        slots = max(radio.backoff_slots, -((first_slot_us - now_us) // SLOT_US))
+        radio.start_us = first_slot_us + slots * SLOT_US
+    elif radio.backoff_slots == 0 and not radio.sending:
+        radio.backoff_slots = up_to(rules.window_slots, radio.key, radio.queue_sent_us, BACKOFF)
+
+
+@compiled
+def seize(radio: Record, rules: Record, now_us: int) -> None:
+    """Put the queued frame on the air. The radio is deaf meanwhile, and backs off afterwards."""
+    radio.air_frame, radio.air_sent_us = radio.queue_frame, radio.queue_sent_us
+    radio.waiting, radio.sending, radio.locked = False, True, NOBODY
+    radio.start_us, radio.end_us = NEVER, now_us + rules.airtime_us
+    sense(radio, rules, now_us)
+    radio.backoff_slots = up_to(rules.window_slots, radio.key, radio.air_sent_us, POST_BACKOFF)
+
+
+@compiled
+def wake_us(radio: Record) -> int:
+    """When the radio next acts of its own accord."""
+    return int(min(radio.start_us, radio.handover_us))
+
+
+@compiled
+def reschedule(agenda: Indices, radios: Records, index: int) -> None:
+    """Replay one radio's matches in the tournament tree whose root, entry 1, wakes first."""
+    node = (len(radios) + index) // 2
+    while node > 0:
+        left, right = agenda[2 * node], agenda[2 * node + 1]
+        agenda[node] = left if wake_us(radios[left]) <= wake_us(radios[right]) else right
+        node //= 2

@@ -1,0 +1,123 @@
+"""802.11p as a channel: the cars, the traffic around them and a jammer, on one road."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import numpy as np
+
+from network.channel import Air, Cause, Channel, Edge, Fate, Floats
+from network.dsrc import physics
+from network.dsrc.road import BACKGROUND_HEIGHT_M, Road, background_margin_m, background_offsets_m
+from network.dsrc.settings import DsrcSettings, Jammer
+from network.dsrc.state import BEACON, NEVER
+from network.streams import Purpose, stream
+
+AIR_LOSSES = (
+    Cause.BELOW_SENSING,
+    Cause.RECEIVER_BUSY,
+    Cause.NOISE,
+    Cause.COLLISION,
+    Cause.JAMMING,
+    Cause.EXPIRED,
+)
+
+
+class DsrcChannel(Channel, Air):
+    """Beyond the air, each link has the processing delay and extra loss of `processing`."""
+
+    causes = (Cause.UNSENT, *AIR_LOSSES, Cause.RANDOM)
+    needs_positions = True
+
+    def __init__(
+        self, settings: DsrcSettings, seed: int, heights_m: Sequence[float], processing: Channel
+    ) -> None:
+        self.air = self
+        self._settings, self._seed, self._processing = settings, seed, processing
+        self._heights_m = heights_m
+        self._positions_m: Floats = np.full(len(heights_m), np.nan)
+        self._on_road_us = np.zeros(len(heights_m))
+        self._traffic = stream(seed, Purpose.BACKGROUND)
+        self._offsets_m: Floats = np.zeros(0)
+        self._road: Road | None = None
+        self._new_edges: Sequence[Edge] | None = None
+        self._beacons: list[tuple[int, int, int]] = []
+        self._frames = 0
+
+    def link(self, sender: int, receiver: int) -> Fate:
+        return self._processing.link(sender, receiver)
+
+    def move(self, positions_m: Floats) -> None:
+        self._positions_m = np.array(positions_m, dtype=float)
+
+    def listen(self, edges: Sequence[Edge]) -> None:
+        self._new_edges = edges
+
+    def send(self, time_s: float, sender: int) -> int:
+        self._frames += 1
+        self._beacons.append((round(time_s * 1e6), sender, self._frames))
+        return self._frames
+
+    def resolve(self, time_s: float) -> list[tuple[int, int, float]]:
+        until_us = round(time_s * 1e6)
+        road = self._road or self._open_road(self._beacons[0][0] if self._beacons else until_us)
+        if self._new_edges is not None:
+            road.listen(*np.reshape(self._new_edges, (-1, 2)).T)
+            self._new_edges = None
+        positions_m = self._with_background(road)
+        road.move(positions_m)
+        counted_us = max(until_us, 0) - max(road.now_us, 0)
+        self._on_road_us += counted_us * np.isfinite(self._positions_m)
+        jammer = self._settings.jammer
+        if jammer is None:
+            return self._advance(road, until_us)
+        ended = []
+        from_us = round(jammer.from_s * 1e6)
+        to_us = NEVER if jammer.to_s is None else round(jammer.to_s * 1e6)
+        for stop_us, is_on in ((from_us, False), (to_us, True), (NEVER, False)):
+            if road.now_us < min(stop_us, until_us):
+                road.jam(self._jamming_mw(jammer, positions_m) * is_on)
+                ended += self._advance(road, min(stop_us, until_us))
+        return ended
+
+    def busy_ratio(self) -> Floats:
+        busy_us = 0.0 if self._road is None else self._road.busy_us()[: len(self._heights_m)]
+        return busy_us / np.where(self._on_road_us > 0, self._on_road_us, np.nan)
+
+    def _open_road(self, now_us: int) -> Road:
+        self._road = Road(self._settings, stream(self._seed, Purpose.AIR), now_us)
+        self._road.add(self._positions_m, self._heights_m, background=False)
+        return self._road
+
+    def _advance(self, road: Road, until_us: int) -> list[tuple[int, int, float]]:
+        due = bisect_left(self._beacons, (until_us,))
+        beacons = np.array(self._beacons[:due], BEACON)
+        del self._beacons[:due]
+        ended: list[tuple[int, int, float]] = road.advance(until_us, beacons).tolist()
+        return ended
+
+    def _with_background(self, road: Road) -> Floats:
+        """All positions. The traffic keeps pace with the front car, and grows with the platoon."""
+        settings = self._settings
+        if settings.background_per_km == 0:
+            return self._positions_m
+        margin_m = background_margin_m(settings)
+        front_m = np.fmax.reduce(self._positions_m) + margin_m
+        length_m = np.nan_to_num(front_m - np.fmin.reduce(self._positions_m) + margin_m)
+        present = len(self._offsets_m)
+        lacking = math.ceil(length_m * settings.background_per_km / 1000) - present
+        if lacking > 0:
+            new_m = background_offsets_m(settings, self._traffic, present, lacking)
+            self._offsets_m = np.concatenate([self._offsets_m, new_m])
+            road.add(front_m - new_m, BACKGROUND_HEIGHT_M, background=True)
+        return np.concatenate([self._positions_m, front_m - self._offsets_m])
+
+    def _jamming_mw(self, jammer: Jammer, positions_m: Floats) -> Floats:
+        """At the mean path loss, with no fading and no obstruction."""
+        jammer_m = jammer.position_m + (np.fmax.reduce(self._positions_m) if jammer.travels else 0)
+        square_m2 = np.maximum(
+            (positions_m - jammer_m) ** 2 + jammer.offset_m**2, physics.NEAREST_M**2
+        )
+        near, far = physics.path_gains(self._settings)
+        gains = np.minimum(near, far / square_m2) / square_m2
+        return np.asarray(physics.linear(jammer.power_dbm) * np.fmax(gains, 0.0))

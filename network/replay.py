@@ -1,0 +1,104 @@
+"""A packet log as the channel: each beacon takes the fate of a logged packet."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from network.channel import Cause, Channel, ChannelError, Edge, Fate, Floats
+from network.settings import FateSourceSettings
+
+# A logged packet stands for a beacon this many periods away at most. Being over a half, it keeps
+# a log with jittered send times from slipping to and fro between two beacons.
+_MATCH_PERIODS = 0.75
+_UNKNOWN = float(Cause.UNKNOWN)
+
+
+@dataclass(frozen=True)
+class PacketLog:
+    name: str
+    links: Mapping[Edge, tuple[Floats, Floats]]
+    """For each link, the send times in order and the fates. Neither is empty."""
+
+
+class ReplaySettings(FateSourceSettings):
+    """The fates in a packet log: one that a run saved, or your own."""
+
+    channel: Literal["replay"] = Field("replay", description="Loss and delay come from a log.")
+    file: str = Field(description="The packet log: a text table or a workbook.")
+    start_s: float | None = Field(
+        None, description="The log's time at t = 0. Left out, 0, or where the log starts if later."
+    )
+    past_end: Literal["refuse", "silence", "repeat"] = Field(
+        "refuse", description="When the log runs out: stop with an error, lose all, or start over."
+    )
+    absent_links: Literal["refuse", "silence"] = Field(
+        "refuse", description="On a link that the log lacks: stop with an error, or lose all."
+    )
+
+    def build(self, seed: int, heights_m: Sequence[float], source: Any = None) -> Channel:
+        return ReplayChannel(self, source)
+
+
+class ReplayChannel(Channel):
+    def __init__(self, settings: ReplaySettings, log: PacketLog) -> None:
+        self._settings, self._log = settings, log
+        self._period_s = period_s = 1 / settings.rate_hz
+        first_s = min(float(sent_s[0]) for sent_s, _ in log.links.values())
+        self._last_s = max(float(sent_s[-1]) for sent_s, _ in log.links.values())
+        own_start_s = max(math.floor(first_s / period_s + 1e-6) * period_s, 0.0)
+        self._start_s = own_start_s if settings.start_s is None else settings.start_s
+        periods = math.floor((self._last_s - self._start_s) / period_s + 1e-6) + 1
+        if periods < 1 or first_s > self._start_s + 1 + period_s:
+            raise ChannelError(
+                f"{log.name} runs from {first_s:.15g} s to {self._last_s:.15g} s, and t = 0 would "
+                f"be at {self._start_s:.15g} s. Set network.start_s to a time within it."
+            )
+        self._length_s = periods * period_s
+        fates = np.concatenate([fates[fates < 0] for _, fates in log.links.values()])
+        logged = {*np.unique(fates).tolist(), Cause.UNKNOWN} - {Cause.OUTAGE}
+        self.causes = tuple(cause for cause in Cause if cause in logged)
+
+    def link(self, sender: int, receiver: int) -> Fate:
+        if (sender, receiver) not in self._log.links:
+            return lambda _: self._absent(sender, receiver)
+        logged_s, logged_fates = self._log.links[sender, receiver]
+        times_s, fates = (logged_s - self._start_s).data, logged_fates.data
+        window_s = _MATCH_PERIODS * self._period_s
+        unused, previous_s = 0, -math.inf
+
+        def fate(time_s: float) -> float:
+            nonlocal unused, previous_s
+            time_s = self._log_time_s(time_s)
+            first = unused if time_s > previous_s else 0
+            unused, previous_s = bisect_left(times_s, time_s - window_s, first), time_s
+            if unused == len(times_s) or times_s[unused] > time_s + window_s:
+                return _UNKNOWN
+            unused += 1
+            return float(fates[unused - 1])
+
+        return fate
+
+    def _log_time_s(self, time_s: float) -> float:
+        if self._settings.past_end == "repeat" and time_s > 0:
+            return time_s - math.floor(time_s / self._length_s + 1e-9) * self._length_s
+        if self._settings.past_end == "refuse" and time_s > self._length_s + self._period_s:
+            raise ChannelError(
+                f"{self._log.name} covers {self._length_s:g} s, and the run goes on. Lower "
+                'duration_s, or set network.past_end to "repeat" or "silence".'
+            )
+        return time_s
+
+    def _absent(self, sender: int, receiver: int) -> float:
+        if self._settings.absent_links == "silence":
+            return _UNKNOWN
+        some = ", ".join(str(list(edge)) for edge in sorted(self._log.links)[:4])
+        raise ChannelError(
+            f"{self._log.name} has no packet from car {sender} to car {receiver}; its links "
+            f"begin {some}. Number the cars from 0 at the front, change platoon.size or "
+            'network.topology, or set network.absent_links = "silence".'
+        )
