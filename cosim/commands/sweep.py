@@ -1,0 +1,121 @@
+"""`cosim sweep`."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim.commands.options import OutOption, ScenarioArgument, SetOption, load_scenario
+from scenarios.errors import InputError
+
+if TYPE_CHECKING:
+    from cosim.sweeps.grid import Grid
+
+VaryOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vary",
+        metavar="KEY=V1,V2,...",
+        help="A key and its values. May be repeated. Default: the scenario's sweep table.",
+    ),
+]
+SeedsOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Runs at each point, from the scenario's seed up.")
+]
+JobsOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Runs at once. Default: one for each core.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+FiguresOption = Annotated[
+    str, typer.Option(metavar="FORMAT", help="Write the figures as pdf or svg, beside png.")
+]
+NoReportOption = Annotated[bool, typer.Option("--no-report", help="Draw nothing.")]
+RerunOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="RUN",
+        help="With a sweep's folder as SCENARIO: run one row alone, with its full report. "
+        "RUN is its entry in the run column, or its number from 0.",
+    ),
+]
+
+
+def command(
+    scenario: ScenarioArgument,
+    assignments: SetOption = None,
+    vary: VaryOption = None,
+    seeds: SeedsOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    out: OutOption = None,
+    figures: FiguresOption = "png",
+    no_report: NoReportOption = False,
+    rerun: RerunOption = None,
+) -> None:
+    """Run a grid of scenarios with paired seeds. The same command resumes it."""
+    from cosim.storage import default_folder
+    from cosim.sweeps.api import check_figure_format, run_grid
+
+    if rerun is not None:
+        if any(option is not None for option in (vary, seeds, jobs, scheduler)):
+            raise InputError("--rerun is one run: drop --vary, --seeds, --jobs and --scheduler.")
+        _rerun(scenario, rerun, assignments or [], out, no_report)
+        return
+    check_figure_format(figures)
+    grid = _grid(scenario, assignments or [], vary, seeds)
+    folder = out or default_folder(grid.study().name)
+    resume = "the same command" + ("" if out else f" with --out {folder}")
+    try:
+        tables, new_runs = run_grid(
+            grid, folder, jobs, scheduler, None if no_report else figures, True
+        )
+    except KeyboardInterrupt:
+        typer.echo(f"\nStopped. The finished runs are stored, and {resume} resumes.", err=True)
+        raise
+    except OSError as error:
+        cause = f"Cannot write to {folder}: {error.strerror}." if error.strerror else error
+        typer.echo(f"Error: {cause} The finished runs are stored, and {resume} resumes.", err=True)
+        raise typer.Exit(1) from None
+
+    from cosim.sweeps.summary import summary_lines
+
+    typer.echo("\n".join(summary_lines(tables, new_runs)))
+    typer.echo(f"Results: {folder / 'runs.csv'}")
+    if not no_report:
+        typer.echo(f"Report:  {folder / 'report.html'}")
+    if not (tables.runs["status"] == "ok").any():
+        raise typer.Exit(1)
+
+
+def _grid(name: str, assignments: list[str], vary: list[str] | None, seeds: int | None) -> "Grid":
+    """A key that is `--set` leaves the scenario's own grid, which would otherwise undo it."""
+    from cosim.sweeps.grid import Grid
+    from cosim.sweeps.values import parse_vary
+    from scenarios.overrides import parse_assignments
+
+    base, fixed = load_scenario(name, assignments), parse_assignments(assignments).keys()
+    if not vary:
+        own = {key: values for key, values in base.sweep.vary.items() if key not in fixed}
+        return Grid(base, own, seeds, progress=True)
+    given = parse_vary(vary)
+    if both := fixed & given.keys():
+        raise InputError(f"{min(both)} is given to both --set and --vary. Remove one.")
+    return Grid(base, given, seeds, progress=True)
+
+
+def _rerun(
+    folder: str, row: str, assignments: list[str], out: Path | None, no_report: bool
+) -> None:
+    """Hand the row's scenario to `cosim run`."""
+    from cosim.commands import run
+    from cosim.storage import write_scenario
+    from cosim.sweeps.api import row_scenario
+
+    scenario = row_scenario(folder, row)
+    with TemporaryDirectory(prefix="cosim-") as temporary:
+        path = Path(temporary, f"{scenario.name}.toml")
+        write_scenario(scenario, path.parent, path.name)
+        run.command(str(path), ["output.trajectories=true", *assignments], out, no_report)

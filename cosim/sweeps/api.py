@@ -1,0 +1,156 @@
+"""Sweeps, as `cosim` exports them. Heavy modules load only once the grid has passed."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Literal, get_args
+
+from cosim.progress import progress_bar
+from cosim.sweeps.grid import Grid, whole_number
+from cosim.sweeps.identity import run_id
+from cosim.sweeps.store import MANIFEST, Store
+from scenarios.errors import InputError
+from scenarios.loading import load
+from scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from cosim.sweeps.tables import Tables
+
+Folder = str | PathLike[str]
+FigureFormat = Literal["png", "pdf", "svg"]
+MAX_JOBS = 1024
+
+
+def sweep(
+    scenario: Scenario | str | PathLike[str],
+    vary: Mapping[str, Iterable[object]] | None = None,
+    *,
+    seeds: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: Folder | None = None,
+    report: bool = True,
+    figure_format: FigureFormat = "png",
+    progress: bool = True,
+) -> "pd.DataFrame":
+    """Run every combination of the values in `vary`, each with the same seeds: one row a run.
+
+    `vary` and `seeds` default to the scenario's `[sweep]` table. `jobs` is the number of runs at
+    once, by default one a core; `scheduler` is the address of a Dask scheduler to run them on.
+    With `out` each run is stored as it finishes, the same call resumes, and a report is drawn.
+    Raises InputError before the first run if any point is invalid. A run that fails is a row
+    with status "error".
+    """
+    check_figure_format(figure_format)
+    grid = Grid(load(scenario), vary, seeds, progress)
+    with TemporaryDirectory(prefix="cosim-") if out is None else nullcontext(out) as folder:
+        drawn = figure_format if report and out is not None else None
+        tables, _ = run_grid(grid, folder, jobs, scheduler, drawn, progress)
+    return tables.as_frame()
+
+
+def run_grid(
+    grid: Grid,
+    folder: Folder,
+    jobs: int | None,
+    scheduler: str | None,
+    figure_format: str | None,
+    progress: bool,
+) -> "tuple[Tables, int]":
+    """The finished grid's tables and the number of new runs. No format means no report."""
+    if jobs is not None:
+        whole_number("jobs", jobs, 1, MAX_JOBS)
+    from cosim.sweeps.running import complete
+
+    store = _store(folder)
+    with store.locked():
+        tables, new_runs = complete(grid, store, jobs, scheduler, progress)
+        if figure_format is not None:
+            from cosim.sweeps.report import write_report
+
+            with progress_bar("Drawing the report", None, progress):
+                write_report(store.folder, grid.study().name, tables, figure_format)
+    return tables, new_runs
+
+
+def is_sweep(folder: Folder) -> bool:
+    """Whether the folder is a sweep's."""
+    return (_store(folder).folder / MANIFEST).is_file()
+
+
+def open_sweep(folder: Folder) -> "pd.DataFrame":
+    """The runs of a stored sweep, as `sweep` returned them. An unfinished one gives a warning."""
+    return _stored_tables(folder).as_frame()
+
+
+def sweep_figures(source: "Folder | pd.DataFrame") -> "dict[str, Figure]":
+    """The report's figures by name, for a sweep's folder, its table or a selection of its rows."""
+    from analysis.sweep_figures import sweep_figures as draw
+    from cosim.sweeps.tables import Tables
+
+    tables = (
+        _stored_tables(source) if isinstance(source, str | PathLike) else Tables.from_frame(source)
+    )
+    return draw(tables.runs, tables.positions, tables.keys)
+
+
+def redraw_sweep(folder: Folder, figure_format: str = "png") -> Path:
+    """Draw a stored sweep's report again, from the runs that have finished. Returns the page."""
+    check_figure_format(figure_format)
+    from cosim.sweeps.report import write_report
+
+    store = _store(folder)
+    manifest = store.manifest()
+    tables = _read(store)
+    done, total = len(tables.runs), manifest.layout.run_count
+    unfinished = f" (unfinished: {done:,} of {total:,} runs)" if done < total else ""
+    return write_report(store.folder, manifest.name + unfinished, tables, figure_format)
+
+
+def row_scenario(folder: Folder, row: str) -> Scenario:
+    """The scenario of one row, named by its `run` entry or by its number, counted from 0."""
+    store = _store(folder)
+    layout = store.manifest().layout
+    if row.isdecimal():
+        point, seed = divmod(
+            whole_number("The row", int(row), 0, layout.run_count - 1), len(layout.seeds)
+        )
+        row = run_id(layout.point_ids[point], layout.seeds[seed])
+    return store.scenario(row)
+
+
+def check_figure_format(figure_format: str) -> None:
+    """Raise InputError unless figures can be written in this format."""
+    if figure_format not in get_args(FigureFormat):
+        raise InputError(f"Figures can be png, pdf or svg, not {figure_format!r}.")
+
+
+def _store(folder: Folder) -> Store:
+    return Store(Path(folder).expanduser())
+
+
+def _read(store: Store) -> "Tables":
+    from cosim.sweeps.tables import read_tables
+
+    tables = read_tables(store, store.manifest().layout)
+    if tables.runs.empty:
+        raise InputError(f"No run in {store.folder} has finished. Repeat the sweep to resume it.")
+    return tables
+
+
+def _stored_tables(folder: Folder) -> "Tables":
+    store = _store(folder)
+    tables, total = _read(store), store.manifest().layout.run_count
+    if len(tables.runs) < total:
+        warnings.warn(
+            f"Only {len(tables.runs):,} of the {total:,} runs in {store.folder} have finished. "
+            "Repeat the sweep to resume it.",
+            stacklevel=3,
+        )
+    return tables

@@ -1,0 +1,98 @@
+"""One run, as it travels to a worker and back."""
+
+import pickle
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+import cloudpickle
+
+from cosim.sweeps.identity import RELEASE
+from scenarios.errors import InputError
+from scenarios.loading import load
+from scenarios.scenario import Scenario
+
+BY_POSITION = ("wheel_energy_pct", "mean_gap_m", "speed_amplification")
+_OF_THE_MACHINE = (ImportError, MemoryError, OSError)
+# A Dask worker may have several threads, and the solvers must not be shared between them.
+_ONE_RUN_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    """A scenario with all its files and classes, and a seed."""
+
+    run: str
+    seed: int
+    scenario: Scenario
+    packed: bytes
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What is kept of a run."""
+
+    figures: dict[str, Any] = field(default_factory=dict)
+    positions: dict[str, list[float]] = field(default_factory=dict)
+    error: str | None = None
+    worth_retrying: bool = False
+    """Whether the machine may be to blame for the error, rather than the scenario."""
+
+
+WORKER_DIED = Outcome(
+    error="Its worker process died repeatedly: it crashed, was killed or ran out of memory.",
+    worth_retrying=True,
+)
+
+
+def pack(scenario: Scenario) -> bytes:
+    """The scenario as bytes. A user's class goes as code, since a worker may lack its module."""
+    names = {law.__module__ for law in scenario.draft.classes.values()}
+    names = (names & sys.modules.keys()) - cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as stack:
+        for name in names:
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        try:
+            return bytes(cloudpickle.dumps(scenario))
+        except (TypeError, pickle.PicklingError) as error:
+            classes = ", ".join(law.__name__ for law in scenario.draft.classes.values())
+            raise InputError(
+                f"{classes} cannot be sent to a worker: {error}. Make such objects in the "
+                "class's __init__, not outside it."
+            ) from error
+
+
+def execute(packed: bytes, seed: int, release: str) -> Outcome:
+    """Run on a worker. A run's failure is its outcome; only a worker unfit for any run raises."""
+    from cosim.running import run
+
+    if release != RELEASE:
+        raise RuntimeError(f"it has platoon-cosim {RELEASE}, and the sweep {release}")
+    with _ONE_RUN_AT_A_TIME:
+        started_s = time.perf_counter()
+        try:
+            result = run(load(pickle.loads(packed), {"seed": seed}), progress=False)
+        except (Exception, SystemExit) as error:
+            return _failure(error)
+        elapsed_s = time.perf_counter() - started_s
+    members = result.vehicles[result.vehicles["role"] != "stranger"]
+    figures = {
+        name: value.item() if hasattr(value, "item") else value
+        for name, value in result.summary.items()
+    }
+    return Outcome(
+        {**figures, "elapsed_s": round(elapsed_s, 3)},
+        {name: members[name].tolist() for name in ("vehicle", *BY_POSITION)},
+    )
+
+
+def _failure(error: BaseException) -> Outcome:
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    cause: BaseException | None = error
+    while cause is not None and not isinstance(cause, _OF_THE_MACHINE):
+        cause = cause.__cause__
+    return Outcome(error=" ".join(text.split()), worth_retrying=cause is not None)

@@ -1,0 +1,113 @@
+"""Run jobs in worker processes on this machine."""
+
+import os
+import signal
+import threading
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager, suppress
+from multiprocessing import Pipe
+from typing import Any
+
+import loky
+
+from cosim.sweeps.identity import RELEASE
+from cosim.sweeps.job import WORKER_DIED, Job, Outcome, execute
+
+# A worker may be killed from outside, through no fault of its run.
+_ATTEMPTS = 2
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+def run_locally(jobs: Iterator[Job], workers: int | None) -> Generator[tuple[Job, Outcome]]:
+    """Each job with its outcome, as it finishes. The default is one worker a core."""
+    lifeline, held_end = Pipe(duplex=False)
+    pool = [_Worker(lifeline) for _ in range(workers or loky.cpu_count())]
+    try:
+        busy = {worker.take(job): worker for worker, job in zip(pool, jobs, strict=False)}
+        while busy:
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                worker = busy.pop(future)
+                if (outcome := worker.outcome(future)) is None:
+                    busy[worker.attempt()] = worker
+                    continue
+                yield worker.job, outcome
+                if (job := next(jobs, None)) is not None:
+                    busy[worker.take(job)] = worker
+    finally:
+        for worker in pool:
+            worker.stop()
+        held_end.close()
+        lifeline.close()
+
+
+class _Worker:
+    """A pool of one process, so that a death breaks no other run and names the one to blame.
+
+    loky, unlike multiprocessing, starts a process without running the user's script again.
+    """
+
+    job: Job
+
+    def __init__(self, lifeline: Any) -> None:
+        self._lifeline = lifeline
+        self._executor: Any = None
+        self._attempts = 0
+
+    def take(self, job: Job) -> Future[Outcome]:
+        self.job, self._attempts = job, 0
+        return self.attempt()
+
+    def attempt(self) -> Future[Outcome]:
+        self._attempts += 1
+        if self._executor is None:
+            self._executor = loky.ProcessPoolExecutor(
+                1, initializer=_bind_to_parent, initargs=(self._lifeline,), env=_ONE_THREAD
+            )
+        future: Future[Outcome] = Future()
+        try:
+            with _interrupts_held():
+                future = self._executor.submit(execute, self.job.packed, self.job.seed, RELEASE)
+        except loky.BrokenProcessPool as error:  # it died between two runs
+            future.set_exception(error)
+        return future
+
+    def outcome(self, future: Future[Outcome]) -> Outcome | None:
+        """None if the job is to be attempted again."""
+        try:
+            return future.result()
+        except loky.BrokenProcessPool:
+            self.stop()
+            return None if self._attempts < _ATTEMPTS else WORKER_DIED
+
+    def stop(self) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
+            self._executor = None
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process started meanwhile inherits this, so Ctrl-C gets no traceback from its start-up."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _bind_to_parent(lifeline: Any) -> None:
+    """Leave Ctrl-C to the parent, and exit when it does, even if it is killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,32 @@
+"""A finished sweep in a few lines of plain text."""
+
+from collections.abc import Iterator
+
+from cosim.sweeps.tables import Tables
+from cosim.sweeps.values import describe
+
+
+def summary_lines(tables: Tables, new_runs: int) -> Iterator[str]:
+    """How many runs there were, how safe and frugal, and which failed."""
+    runs = tables.runs
+    ok, failed = runs[runs["status"] == "ok"], runs[runs["status"] != "ok"]
+
+    def place(row: object) -> str:
+        return describe({key: runs[key][row] for key in [*tables.keys, "seed"]})
+
+    stored = runs["run"].nunique() - new_runs
+    yield f"Runs:    {len(runs):,} ({new_runs:,} new, {stored:,} stored before)"
+    if len(gaps_m := ok["min_gap_m"].dropna()):
+        yield (
+            f"Safety:  {ok['violated'].sum():,} runs with a gap violation, "
+            f"{ok['collided'].sum():,} of them with a collision"
+        )
+        yield f"Closest: {gaps_m.min():.2f} m, at {place(gaps_m.idxmin())}"
+    if len(energy_pct := ok["wheel_energy_pct"].dropna()):
+        yield (
+            f"Energy:  followers use {energy_pct.min():.1f} to {energy_pct.max():.1f} % "
+            "of a lone car's wheel energy"
+        )
+    if len(failed):
+        error = "".join(c if c.isprintable() else "?" for c in failed["error"].iloc[0])
+        yield f"Failed:  {len(failed):,}, the first at {place(failed.index[0])}: {error}"

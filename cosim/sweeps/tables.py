@@ -1,0 +1,111 @@
+"""From stored runs to tables, in the grid's order whatever the order of completion."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.metrics import platoon_summary
+from cosim.sweeps.grid import Layout
+from cosim.sweeps.identity import run_id
+from cosim.sweeps.job import BY_POSITION, Outcome
+from cosim.sweeps.store import Store
+from scenarios.errors import InputError
+
+_ATTRIBUTE = "cosim_sweep"
+_ROWS_AT_ONCE = 500  # a row takes ten times the memory as a dict that it takes in a table
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The runs, the means over seeds by point and vehicle, and the varied keys."""
+
+    runs: pd.DataFrame
+    positions: pd.DataFrame
+    keys: list[str]
+
+    def as_frame(self) -> pd.DataFrame:
+        """The runs, carrying the rest as text, which pandas copies, compares and stores freely."""
+        rest = {"keys": self.keys, "positions": self.positions.to_dict("list")}
+        self.runs.attrs[_ATTRIBUTE] = json.dumps(rest)
+        return self.runs
+
+    @classmethod
+    def from_frame(cls, runs: pd.DataFrame) -> "Tables":
+        """The tables behind a frame of `as_frame`, or behind a selection of its rows."""
+        if _ATTRIBUTE not in runs.attrs:
+            raise InputError(
+                "This table is not from cosim.sweep or cosim.open_sweep. Pass the sweep's folder."
+            )
+        rest = json.loads(runs.attrs[_ATTRIBUTE])
+        keys, positions = rest["keys"], pd.DataFrame(rest["positions"])
+        if keys:
+            points = set(runs[keys].itertuples(index=False, name=None))
+            rows = positions[keys].itertuples(index=False, name=None)
+            positions = positions.loc[[point in points for point in rows]]
+        plain = runs.copy()
+        plain.attrs = {}
+        return cls(plain, positions, keys)
+
+
+def read_tables(store: Store, layout: Layout) -> Tables:
+    """Runs that are not stored yet are left out."""
+    positions: list[dict[str, Any]] = []
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for point_id, labels in layout.points():
+            means = _PositionMeans()
+            for seed in layout.seeds:
+                run = run_id(point_id, seed)
+                if (outcome := store.outcome(run)) is not None:
+                    means.add(outcome)
+                    status = "ok" if outcome.error is None else "error"
+                    head = {
+                        "run": run,
+                        "seed": seed,
+                        "status": status,
+                        "error": outcome.error or "",
+                    }
+                    yield {**outcome.figures, **head, **labels}
+            positions.extend({**labels, **row} for row in means.rows())
+
+    keys = list(layout.labels)
+    runs = _frame(rows(), ["run", *keys, "seed", "status", "error", *_figure_names(), "elapsed_s"])
+    return Tables(runs, _frame(positions, [*keys, "vehicle", *BY_POSITION]), keys)
+
+
+def _figure_names() -> list[str]:
+    """The columns are the same even if every run failed."""
+    return list(platoon_summary(pd.DataFrame({"role": []}), pd.DataFrame(), pd.DataFrame()))
+
+
+def _frame(rows: Iterable[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
+    remaining = iter(rows)
+    chunks = [pd.DataFrame(columns=columns)]
+    while chunk := list(islice(remaining, _ROWS_AT_ONCE)):
+        chunks.append(pd.DataFrame(chunk, columns=columns))
+    return pd.concat(chunks[1:] or chunks, ignore_index=True)
+
+
+class _PositionMeans:
+    """For each vehicle, each figure's mean over the whole drives in which it is defined."""
+
+    def __init__(self) -> None:
+        self._sums: dict[float, Any] = {}
+
+    def add(self, outcome: Outcome) -> None:
+        if outcome.error is None and not outcome.figures["collided"]:
+            values = np.array([outcome.positions[name] for name in BY_POSITION], dtype=float).T
+            known = ~np.isnan(values)
+            terms = np.stack([np.where(known, values, 0.0), known], axis=1)
+            for vehicle, term in zip(outcome.positions["vehicle"], terms, strict=True):
+                self._sums[vehicle] = self._sums.get(vehicle, 0.0) + term
+
+    def rows(self) -> Iterator[dict[str, float]]:
+        for vehicle, (totals, counts) in sorted(self._sums.items()):
+            means = totals / np.where(counts > 0, counts, np.nan)
+            yield {"vehicle": vehicle, **dict(zip(BY_POSITION, means.tolist(), strict=True))}
