@@ -150,7 +150,7 @@ def _trace_motion(settings_json: str, data: bytes | None) -> LeaderMotion:
     if settings.file is not None:
         if data is None:
             raise InputError(f"leader.file: {settings.file} has not been loaded.")
-        from scenarios.trace_file import read_trace  # Imports pandas, which is slow.
+        from scenarios.trace_file import read_trace  # Imports Arrow, which is slow.
 
         return read_trace(settings.file, data, settings).motion()
     if settings.cycle is not None:
