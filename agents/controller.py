@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
+from agents.limits import torque_per_accel
 from agents.message import Bounds, Forecast, Message
 from agents.settings import PlantSettings, RadarSettings
 from powertrain.vehicle import Vehicle
@@ -42,6 +43,8 @@ class Observation:
     torque_nm: float = 0.0
     """At the wheels now, after the actuator's lag."""
     grade: float = 0.0
+    road_load_nm: float = 0.0
+    """The wheel torque that would hold the present speed."""
     radar_time_s: float = 0.0
     """When the next three were measured. Without a radar they stay as they were at the start."""
     gap_m: float = math.inf
@@ -84,3 +87,18 @@ class Controller(ABC):
     @abstractmethod
     def control(self, seen: Observation) -> float:
         """The command to hold until the next step."""
+
+    def obey(self, seen: Observation, accel_mps2: float, emergency: bool = False) -> float:
+        """Called in place of `control` while the car leads or is told to brake."""
+        self.forecast = None
+        if self.commands_torque:
+            return seen.road_load_nm + accel_mps2 * torque_per_accel(self.context.vehicle)
+        return accel_mps2
+
+
+class PromiseKeeper(Controller):
+    """A controller that is bound by its forecasts, and whose steady gap depends on its link."""
+
+    @abstractmethod
+    def rehearse(self, ages_s: list[float], front: Message) -> None:
+        """Learn the link before the start, from the age of the front car's plan at each step."""

@@ -33,3 +33,7 @@ class RadarSettings(Parameters):
     speed_noise_mps: float = Field(
         0.0, ge=0, le=5, description="Bound of the uniform error in the front car's speed."
     )
+    noise: Literal["uniform", "extreme", "optimistic"] = Field(
+        "uniform",
+        description="`extreme` errors lie at either bound, `optimistic` ones at the upper bound.",
+    )
