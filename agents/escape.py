@@ -1,0 +1,209 @@
+"""A car's escape: brake as early as its promise allows. docs/mpc.md gives the safety argument.
+
+Drives and loads are per unit of inertial mass. A promise is a floor, at each control step from
+now, on the committed speed w = v + lag * drive. Since dw/dt = command - load exactly, the lag
+drops out of the question of whether a promise is kept.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.limits import Limits
+from agents.message import Floats
+from powertrain.compiling import compiled
+
+# A promise lies below the plan by this deceleration and jerk, which leaves room to plan again.
+SAG_MPS2 = 0.3
+SAG_MPS3 = 0.6
+# A new promise leaves this much of the gap unclaimed, so a lost message need not force braking.
+RESERVE_M = 0.4
+
+
+class Stepping(NamedTuple):
+    """The control period and the plant's response over it."""
+
+    period_s: float
+    lag_s: float
+    lag_end: float
+    """exp(-period / lag)."""
+    euler_s: float
+    """Half a step of the discrete plant, by which its position trails its speed; else zero."""
+
+
+class State(NamedTuple):
+    """A car's own state, which it measures exactly."""
+
+    position_m: float
+    speed_mps: float
+    drive_mps2: float
+
+
+@compiled
+def _glide(
+    stepping: Stepping, speed: float, drive: float, command: float, load: float
+) -> tuple[float, float, float]:
+    """Distance, speed and drive after a period of constant command and load, with no standstill."""
+    period_s, lag_s, lag_end, euler_s = stepping
+    excess, lag_integral = drive - command, lag_s * (1 - lag_end)
+    gain = (command - load) * period_s + excess * lag_integral
+    distance_m = (speed + (command - load) * period_s / 2) * period_s - gain * euler_s
+    distance_m += excess * lag_s * (period_s - lag_integral)
+    return distance_m, speed + gain, command + excess * lag_end
+
+
+@compiled
+def _farthest_step(
+    limits: Limits, stepping: Stepping, speed: float, drive: float, command: float
+) -> tuple[float, float, float]:
+    """Upper bounds on the distance and speed after one period, and the drive then."""
+    period_s = stepping.period_s
+    load = limits.least_load_mps2
+    drag_speed = speed + min(min(drive, command) - load, 0.0) * period_s
+    drag_speed -= (limits.viscous_per_s + limits.least_drag_per_m * speed) * speed * period_s
+    if drag_speed > 0:
+        load += (limits.viscous_per_s + limits.least_drag_per_m * drag_speed) * drag_speed
+    distance_m, new_speed, new_drive = _glide(stepping, speed, drive, command, load)
+    # The acceleration moves one way within a period, so its ends bound it.
+    first, last = (drive if stepping.lag_s > 0 else command) - load, new_drive - load
+    dip = -(speed + min(first, last, 0.0) * period_s)
+    if dip <= 0:
+        return distance_m, new_speed, new_drive
+    highest = max(first, last)
+    if highest >= 0:  # it may stop and start again, and a standstill forgives the braking
+        top = speed + highest * period_s
+        return top * period_s, max(min(top, new_speed + dip), 0.0), new_drive
+    rolling_s = min(speed / -highest, period_s)
+    distance_m = (speed + highest * rolling_s / 2) * rolling_s + speed * stepping.euler_s
+    return distance_m, max(new_speed, 0.0), new_drive
+
+
+@compiled
+def _most_load(limits: Limits, stepping: Stepping, committed: float) -> float:
+    """An upper bound on the load during a period that starts at this committed speed."""
+    speed = committed - stepping.lag_s * limits.min_drive_mps2
+    speed = max(speed + (limits.max_drive_mps2 - limits.least_load_mps2) * stepping.period_s, 0.0)
+    return limits.most_load_mps2 + (limits.viscous_per_s + limits.most_drag_per_m * speed) * speed
+
+
+@compiled
+def _keep(
+    limits: Limits, stepping: Stepping, committed: float, promise: Floats, step: int
+) -> tuple[float, float]:
+    """The lowest command at `step` that surely keeps the promise, and the load allowed for."""
+    load = _most_load(limits, stepping, committed)
+    if step + 1 >= len(promise):
+        return limits.min_drive_mps2, load
+    command = (promise[step + 1] - committed) / stepping.period_s + load
+    return min(max(command, limits.min_drive_mps2), limits.max_drive_mps2), load
+
+
+@compiled
+def lowest_command(limits: Limits, stepping: Stepping, state: State, promise: Floats) -> float:
+    """The hardest braking that the promise allows now."""
+    committed = state.speed_mps + stepping.lag_s * state.drive_mps2
+    return _keep(limits, stepping, committed, promise, 0)[0]
+
+
+@compiled
+def clearance_m(
+    limits: Limits, stepping: Stepping, state: State, command: float, promise: Floats, wall: Floats
+) -> float:
+    """How far behind `wall` the car surely stays if it applies `command` and then escapes.
+
+    `wall[k]` is the farthest that it may be k periods from now; the last value holds for ever.
+    """
+    position_m, speed, drive = state
+    committed = speed + stepping.lag_s * drive
+    clearance = math.inf
+    step = 0
+    while True:
+        lowest, load = _keep(limits, stepping, committed, promise, step)
+        if step > 0:
+            command = lowest
+        committed += (command - load) * stepping.period_s
+        distance_m, speed, drive = _farthest_step(limits, stepping, speed, drive, command)
+        position_m += distance_m
+        step += 1
+        clearance = min(clearance, wall[min(step, len(wall) - 1)] - position_m)
+        if speed == 0 and step >= len(promise) and drive <= limits.least_load_mps2:
+            return clearance
+
+
+@compiled
+def highest_command(
+    limits: Limits, stepping: Stepping, state: State, wanted: float, promise: Floats, wall: Floats
+) -> float:
+    """The highest command up to `wanted` with an escape; failing that, the lowest allowed."""
+    if clearance_m(limits, stepping, state, wanted, promise, wall) >= 0:
+        return wanted
+    low, high = lowest_command(limits, stepping, state, promise), wanted
+    if clearance_m(limits, stepping, state, low, promise, wall) < 0:
+        return low
+    while high - low > 1e-4:
+        middle = (low + high) / 2
+        if clearance_m(limits, stepping, state, middle, promise, wall) >= 0:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@compiled
+def _offer(
+    limits: Limits, stepping: Stepping, state: State, plan: Floats, steps: float, promise: Floats
+) -> Floats:
+    """The promise raised to follow `plan`, less the sag, for `steps`, which may be fractional."""
+    offer = promise.copy()
+    committed = state.speed_mps + stepping.lag_s * state.drive_mps2
+    for step in range(math.ceil(steps)):
+        sag = SAG_MPS2 + SAG_MPS3 * step * stepping.period_s if step > 0 else 0.0
+        above_min = max(plan[min(step, len(plan) - 1)] - sag - limits.min_drive_mps2, 0.0)
+        command = limits.min_drive_mps2 + above_min * min(steps - step, 1.0)
+        committed += (command - _most_load(limits, stepping, committed)) * stepping.period_s
+        offer[step + 1] = max(offer[step + 1], committed)
+    return offer
+
+
+@compiled
+def extend_promise(
+    limits: Limits,
+    stepping: Stepping,
+    state: State,
+    plan: Floats,
+    most_steps: float,
+    promise: Floats,
+    wall: Floats,
+) -> float:
+    """Promise `plan` for as many steps as leave an escape, in place, and return their number."""
+    low, high, steps = 1.0, most_steps, most_steps
+    best = promise
+    while True:
+        offer = _offer(limits, stepping, state, plan, steps, promise)
+        if clearance_m(limits, stepping, state, plan[0], offer, wall) >= RESERVE_M:
+            low, best = steps, offer
+        else:
+            high = steps
+        if high - low < 0.05:
+            promise[:] = best
+            return low
+        steps = (low + high) / 2
+
+
+@compiled
+def position_floor(
+    limits: Limits, stepping: Stepping, state: State, command: float, promise: Floats, size: int
+) -> Floats:
+    """Where the car will at least be at each step, if it applies `command` and keeps its word."""
+    position_m, speed, drive = state
+    floor = np.full(size, position_m)
+    for step in range(size - 1):
+        lowest, load = _keep(limits, stepping, speed + stepping.lag_s * drive, promise, step)
+        distance_m, speed, drive = _glide(stepping, speed, drive, lowest if step else command, load)
+        position_m += distance_m
+        floor[step + 1] = max(floor[step], position_m)  # no car reverses
+        if speed <= 0 and step >= len(promise):
+            floor[step + 1 :] = floor[step + 1]
+            break
+    return floor

@@ -1,0 +1,84 @@
+"""The optimal control problem of `mpc`, stated for do-mpc.
+
+The input is the commanded acceleration net of the road load, which is held at its present value.
+The car follows a course: an array with the rows below and a column for each of the steps 0 to N.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from agents.message import Floats
+from agents.solvers.dompc import DoMpcSolver, Problem, Stage
+
+COURSE = ("target_m", "front_mps", "min_mps2", "max_mps2", "min_mps", "max_mps")
+# TARGET is where distance + headway * speed should be. The last two bound the committed speed,
+# speed + lag * acceleration, at the end of their step.
+TARGET, FRONT_SPEED, MIN_COMMAND, MAX_COMMAND, MIN_SPEED, MAX_SPEED = range(len(COURSE))
+
+
+class Tracking(NamedTuple):
+    """What stays the same from solve to solve. The input's weights are per (m/s²)²."""
+
+    horizon_steps: int
+    period_s: float
+    lag_s: float
+    gap_weight: float
+    speed_weight: float
+    command_weight: float
+    rate_weight: float
+
+    def step(self, distance: Any, speed: Any, accel: Any, command: Any) -> tuple[Any, Any, Any]:
+        """The exact response of the lagged plant to one period of a constant command."""
+        period_s, lag_s = self.period_s, self.lag_s
+        left = math.exp(-period_s / lag_s) if lag_s > 0 else 0.0
+        excess, integral_s = accel - command, lag_s * (1 - left)
+        return (
+            distance
+            + (speed + command * period_s / 2) * period_s
+            + excess * lag_s * (period_s - integral_s),
+            speed + command * period_s + excess * integral_s,
+            command + excess * left,
+        )
+
+
+class DoMpcTracker:
+    """Solves the problem with IPOPT."""
+
+    def __init__(self, tracking: Tracking) -> None:
+        def error_cost(now: Stage) -> Any:
+            gap_error = now.target_m - now.distance - now.headway_s * now.speed
+            speed_error = now.front_mps - now.speed
+            return tracking.gap_weight * gap_error**2 + tracking.speed_weight * speed_error**2
+
+        def constraints(now: Stage) -> list[Any]:
+            committed = now.speed + tracking.lag_s * now.accel + tracking.period_s * now.command
+            return [
+                now.min_mps2 - now.command,
+                now.command - now.max_mps2,
+                now.min_mps - committed,
+                committed - now.max_mps,
+            ]
+
+        self._solver = DoMpcSolver(
+            Problem(
+                horizon_steps=tracking.horizon_steps,
+                states=("distance", "speed", "accel"),
+                inputs=("command",),
+                parameters=(*COURSE, "headway_s"),
+                dynamics=lambda now: tracking.step(now.distance, now.speed, now.accel, now.command),
+                stage_cost=lambda now: error_cost(now) + tracking.command_weight * now.command**2,
+                terminal_cost=error_cost,
+                stage_constraints=constraints,
+                rate_weights={"command": tracking.rate_weight},
+            )
+        )
+
+    def solve(
+        self, speed: float, accel: float, previous: float, headway_s: float, course: Floats
+    ) -> tuple[Floats, Floats] | None:
+        """The best N commands and their N + 1 speeds, or None if none were found."""
+        parameters = {**dict(zip(COURSE, course, strict=True)), "headway_s": headway_s}
+        solution = self._solver.solve([0.0, speed, accel], [previous], parameters)
+        if not solution.success:
+            return None
+        return solution.inputs[:, 0].copy(), solution.states[:, 1].copy()
