@@ -1,0 +1,105 @@
+"""From a preset or file, with overrides, to a validated scenario."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from agents.settings import PlantSettings, RadarSettings
+from scenarios.checks import check
+from scenarios.choices import CHOICES, EVENT
+from scenarios.errors import InputError
+from scenarios.layers import Draft, overlay, read_draft
+from scenarios.overrides import nest
+from scenarios.scenario import RunSettings, Scenario
+from scenarios.settings import (
+    CarSettings,
+    OutputSettings,
+    PlatoonSettings,
+    RoadSettings,
+    SweepSettings,
+)
+from scenarios.validation import as_table, refuse_unknown_keys, validate
+
+PLAIN_TABLES: dict[str, type[BaseModel]] = {
+    "platoon": PlatoonSettings,
+    "plant": PlantSettings,
+    "road": RoadSettings,
+    "radar": RadarSettings,
+    "output": OutputSettings,
+    "sweep": SweepSettings,
+}
+
+
+def load(
+    source: str | PathLike[str] | Scenario, overrides: Mapping[str, object] | None = None
+) -> Scenario:
+    """Load a preset, a TOML file or another scenario, and apply overrides to it.
+
+    Overrides have dotted keys, as in `{"platoon.size": 20}`; None restores a key's default.
+    Raises InputError if anything is wrong.
+    """
+    if isinstance(source, Scenario):
+        draft = source.draft
+    elif isinstance(source, str | PathLike):
+        draft = read_draft(source if isinstance(source, str) else Path(source))
+    else:
+        raise InputError(f"Expected a preset's name, a path or a scenario, not {source!r}.")
+    try:
+        scenario = resolve(overlay(draft, nest(overrides or {}), Path()))
+        check(scenario)
+    except InputError as error:
+        if isinstance(source, Scenario) or not Path(source).is_file():
+            raise
+        raise InputError(f"{source}: {error}") from None
+    return scenario
+
+
+def resolve(draft: Draft) -> Scenario:
+    """Validate each table and fill in the defaults. No user's code is run."""
+    table = draft.table
+    _refuse_misplaced_keys(table)
+    parts: dict[str, Any] = {
+        name: choice.validate(table.get(name, {}), name) for name, choice in CHOICES.items()
+    }
+    given = {name: as_table(table.get(name, {}), name) for name in PLAIN_TABLES}
+    if given["plant"].get("model") == "discrete" and parts["controller"].period_s:
+        given["plant"] = {"step_s": parts["controller"].period_s, **given["plant"]}
+    for position, car in as_table(given["platoon"].get("cars", {}), "platoon.cars").items():
+        validate(CarSettings, car, f"platoon.cars.{position}")
+    parts |= {name: validate(model, given[name], name) for name, model in PLAIN_TABLES.items()}
+
+    events = table.get("events", [])
+    if not isinstance(events, list):
+        raise InputError("events must be a list. Head each with [[events]], in double brackets.")
+    parts["events"] = [EVENT.validate(event, f"events.{n}") for n, event in enumerate(events)]
+    leader = parts["leader"]
+    trace_s = leader.motion(draft.files.get(getattr(leader, "file", None) or "")).duration_s
+    return Scenario(**dict(_run_settings(draft, trace_s)), **parts, draft=draft)
+
+
+def _run_settings(draft: Draft, trace_s: float | None) -> RunSettings:
+    """The top-level keys. A preset's duration yields to a trace, and its warm-up to a short run."""
+    given = {key: draft.table[key] for key in RunSettings.model_fields if key in draft.table}
+    if trace_s is not None and ("duration_s" not in given or "duration_s" in draft.from_preset):
+        given["duration_s"] = trace_s
+    settings = validate(RunSettings, given, "")
+    if "warmup_s" in draft.from_preset and settings.warmup_s >= settings.duration_s:
+        return settings.model_copy(update={"warmup_s": 0.0})
+    return settings
+
+
+def _refuse_misplaced_keys(table: dict[str, Any]) -> None:
+    homes = {key: name for name, model in PLAIN_TABLES.items() for key in model.model_fields}
+    for name, choice in CHOICES.items():
+        homes |= {key: name for model in choice.models.values() for key in model.model_fields}
+    known = [*RunSettings.model_fields, *PLAIN_TABLES, *CHOICES, "events"]
+    for key, value in table.items():
+        if key not in known and key in homes:
+            raise InputError(f"Unknown key {key}. Did you mean {homes[key]}.{key}?")
+        for inner in value if isinstance(value, dict) else ():
+            if inner == "base" or (inner in RunSettings.model_fields and inner not in homes):
+                raise InputError(f"Unknown key {key}.{inner}. Put {inner} above the first table.")
+    refuse_unknown_keys(table, known, "")

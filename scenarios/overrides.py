@@ -1,0 +1,57 @@
+"""Settings given as `KEY=VALUE` text or under dotted keys."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from scenarios.errors import InputError
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value if the text is one, None for `none`, and otherwise the text itself."""
+    text = text.strip()
+    if text.lower() in ("true", "false", "none"):
+        return {"true": True, "false": False, "none": None}[text.lower()]
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    return value if isinstance(value, int | float | str | list | dict) else text
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """The overrides that a list of `KEY=VALUE` states."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip() or not text.strip():
+            raise InputError(f"{assignment!r} is not KEY=VALUE. Write it like platoon.size=20.")
+        overrides[key.strip()] = parse_value(text)
+    return overrides
+
+
+def nest(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested tables from dotted keys."""
+    table: dict[str, Any] = {}
+    for key, value in overrides.items():
+        *parents, last = str(key).split(".")
+        inner = table
+        for parent in parents:
+            child = inner.get(parent, {})
+            if not isinstance(child, Mapping):
+                raise InputError(f"{key}: {parent} is also set as a whole. Give one or the other.")
+            inner[parent] = dict(child)
+            inner = inner[parent]
+        inner[last] = value
+    return table
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Dotted keys from nested tables."""
+    flat = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat

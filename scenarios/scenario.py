@@ -1,0 +1,84 @@
+"""The validated scenario."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field, SerializeAsAny, SkipValidation
+
+from agents.controllers.settings import ControllerSettings
+from agents.settings import PlantSettings, RadarSettings
+from network.settings import NetworkSettings
+from powertrain.parameters import Parameters
+from scenarios.events import Event
+from scenarios.layers import Draft
+from scenarios.leader import LeaderSettings
+from scenarios.settings import OutputSettings, PlatoonSettings, RoadSettings, SweepSettings
+
+if TYPE_CHECKING:
+    from scenarios.leader import LeaderMotion
+
+MAX_DURATION_S = 1_000_000.0
+
+
+class RunSettings(Parameters):
+    """The keys at the top of a scenario file."""
+
+    duration_s: float = Field(
+        120.0,
+        gt=0,
+        le=MAX_DURATION_S,
+        description="Rounded up to a plant step. With a trace, the default is its length.",
+    )
+    warmup_s: float = Field(
+        0.0,
+        ge=0,
+        description="Left out of energy, means and amplification, never out of safety figures.",
+    )
+    seed: int = Field(0, ge=0, lt=2**63, description="Of every random stream.")
+
+
+class Scenario(RunSettings):
+    """Everything that a run depends on. Make one, or a changed copy, with `cosim.load`."""
+
+    platoon: PlatoonSettings
+    leader: SerializeAsAny[LeaderSettings]
+    plant: PlantSettings
+    road: RoadSettings
+    controller: SerializeAsAny[ControllerSettings]
+    radar: RadarSettings
+    network: SerializeAsAny[NetworkSettings]
+    events: tuple[SerializeAsAny[Event], ...]
+    output: OutputSettings
+    sweep: SweepSettings
+    draft: SkipValidation[Draft] = Field(exclude=True, repr=False)
+
+    @property
+    def name(self) -> str:
+        """The preset's name or the file's stem."""
+        return self.draft.name
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """The content of every file that the scenario names."""
+        return self.draft.files
+
+    def table(self) -> dict[str, Any]:
+        """Every setting, defaults included, as plain data."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def leader_motion(self) -> "LeaderMotion":
+        """The leader's speeds, and what it announces."""
+        return self.leader.motion(self.files.get(getattr(self.leader, "file", None) or ""))
+
+    def grade_profile(self) -> tuple[list[float], list[float]]:
+        """Positions in m and the grades there."""
+        grade = self.road.grade
+        if isinstance(grade, list):
+            return [point[0] for point in grade], [point[1] for point in grade]
+        if grade is None and (traced := self.leader_motion().grade) is not None:
+            return traced[0].tolist(), traced[1].tolist()
+        return [0.0], [grade or 0.0]
+
+    def steps(self, time_s: float) -> int:
+        """A time in plant steps, rounded up."""
+        return math.ceil(time_s / self.plant.step_s - 1e-6)

@@ -1,0 +1,78 @@
+"""The scenario tables that belong to no single model."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from powertrain.parameters import Parameters
+
+MAX_CARS = 10_000
+VehicleChoice = str | dict[str, Any]
+Grade = Annotated[float, Field(ge=-0.3, le=0.3)]
+
+
+class CarSettings(Parameters):
+    """What sets one car apart from the rest of the platoon."""
+
+    vehicle: VehicleChoice | None = Field(None, description="In place of `platoon.vehicle`.")
+    controller: dict[str, Any] = Field({}, description="Keys that differ from `[controller]`.")
+    radio: bool = Field(True, description="Whether it sends and receives.")
+
+
+class PlatoonSettings(Parameters):
+    """The cars at the start."""
+
+    size: int = Field(8, ge=1, le=MAX_CARS, description="Number of cars, the leader included.")
+    vehicle: VehicleChoice = Field(
+        "ioniq", description="A bundled vehicle's name, a vehicle file (`.toml`) or a table."
+    )
+    initial_speed_mps: float | None = Field(
+        None, ge=0, le=100, description="Of the followers. Default: the leader's speed."
+    )
+    initial_gap_m: float | None = Field(
+        None, gt=0, le=10_000, description="Default: each controller's own steady gap."
+    )
+    formation_s: float = Field(
+        30.0,
+        ge=0,
+        le=600,
+        description="How long `mpc` has listened to the radio before the start. "
+        "At 0 it starts at its radar gap and closes up.",
+    )
+    cars: dict[int, CarSettings] = Field({}, description="By position, with 0 for the leader.")
+
+
+class RoadSettings(Parameters):
+    """The road."""
+
+    grade: Grade | list[tuple[float, Grade]] | None = Field(
+        None,
+        description="Rise over run, within ±0.3, or a list of [position_m, grade] that is "
+        "interpolated. Default: the trace's grade, or level.",
+    )
+
+    @field_validator("grade")
+    @classmethod
+    def _positions_rise(cls, grade: object) -> object:
+        if isinstance(grade, list):
+            positions_m = [position_m for position_m, _ in grade]
+            if not positions_m or positions_m != sorted(set(positions_m)):
+                raise ValueError("give at least one [position_m, grade], with rising positions")
+        return grade
+
+
+class OutputSettings(Parameters):
+    """What is recorded. No figure in the other tables depends on it."""
+
+    trajectories: bool = Field(True, description="Whether to record trajectories.")
+    interval_s: float = Field(
+        0.1, gt=0, le=3600, description="Between samples; rounded up to whole plant steps."
+    )
+    format: Literal["parquet", "csv"] = Field("parquet", description="Of the trajectories' file.")
+
+
+class SweepSettings(Parameters):
+    """The study that `cosim sweep` runs when its command line names none."""
+
+    vary: dict[str, list[Any]] = Field({}, description="For each scenario key, its values.")
+    seeds: int = Field(1, ge=1, le=1_000_000, description="Runs at each point of the grid.")
