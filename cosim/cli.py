@@ -1,0 +1,53 @@
+"""The `cosim` command. Exit status: 0 when it ran, 2 for bad input, 1 otherwise."""
+
+import io
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from cosim.errors import SimulationError
+from scenarios.errors import InputError
+
+COMMANDS = ("run", "sweep", "paper", "stress", "radio", "fit", "report", "init")
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for name in COMMANDS:
+    if find_spec(f"cosim.commands.{name}"):
+        app.command(name)(import_module(f"cosim.commands.{name}").command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"platoon-cosim {version('platoon-cosim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Simulate connected vehicle platoons: control, radio and energy. Try: cosim run platoon"""
+
+
+def main() -> None:
+    """Run the command line, and turn the errors that a user can mend into plain messages."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy code page has no "²"
+    try:
+        app(prog_name="cosim")
+    except (InputError, SimulationError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,80 @@
+"""Carry out the scenario's timed events."""
+
+from functools import partial
+
+from agents.plant import GAP, POSITION, SPEED
+from cosim.simulation.car import Car
+from cosim.simulation.clock import Phase
+from cosim.simulation.lane import Lane
+from scenarios.events import Brake, CarEvent, CutIn, Entry, Event, Join, RadioFailure
+from scenarios.roster import timed_events
+
+
+def schedule_incidents(lane: Lane) -> None:
+    """Start a process for each event."""
+    world = lane.world
+    entering = iter(lane.cars[world.scenario.platoon.size :])
+    for rank, (_, event) in enumerate(timed_events(world.scenario)):
+        car = lane.cars[event.vehicle] if isinstance(event, CarEvent) else next(entering)
+        tick = world.scenario.steps(event.time_s) * world.step_ticks
+        world.clock.at(tick, Phase.INCIDENT, rank, partial(_happen, lane, event, car))
+
+
+def _happen(lane: Lane, event: Event, car: Car) -> None:
+    if isinstance(event, CutIn):
+        detail = _cut_in(lane, event, car)
+    elif isinstance(event, Join):
+        detail = _join(lane, event, car)
+    elif not car.is_on_road:
+        detail = "did not happen: the car is not in the lane"
+    elif isinstance(event, Brake):
+        car.brake(event.decel_mps2, event.duration_s, event.emergency)
+        detail = f"at {event.decel_mps2:g} m/s² for {event.duration_s:g} s"
+    elif isinstance(event, RadioFailure):
+        detail = _fail_radio(lane, event, car)
+    elif len(lane.order) == 1:
+        detail = "did not happen: it is the last car"
+    else:
+        detail = "left the lane" if car.front else f"car {lane.order[1].number} now leads"
+        lane.leave(car)
+    lane.world.log(car.number, event.kind, detail)
+
+
+def _speed_mps(event: Entry, front: Car) -> float:
+    return front.row[SPEED] if event.speed_mps is None else event.speed_mps
+
+
+def _cut_in(lane: Lane, event: CutIn, car: Car) -> str:
+    behind = lane.cars[event.ahead_of]
+    if not behind.is_on_road or behind.front is None:
+        return f"did not happen: car {behind.number} is not following"
+    room_m = behind.row[GAP] - car.length_m
+    gap_m = event.gap_m or room_m / 2
+    if not 0 < gap_m < room_m:
+        return f"did not happen: no room in a gap of {behind.row[GAP]:.1f} m"
+    position_m = behind.row[POSITION] + gap_m + car.length_m
+    lane.enter(car, lane.order.index(behind), position_m, _speed_mps(event, behind.front))
+    return f"{gap_m:.1f} m ahead of car {behind.number}"
+
+
+def _join(lane: Lane, event: Join, car: Car) -> str:
+    tail = lane.order[-1]
+    speed_mps = _speed_mps(event, tail)
+    gap_m = event.gap_m or car.steady_gap_m(speed_mps)
+    lane.enter(car, len(lane.order), tail.row[POSITION] - tail.length_m - gap_m, speed_mps)
+    return f"{gap_m:.1f} m behind car {tail.number}"
+
+
+def _fail_radio(lane: Lane, event: RadioFailure, car: Car) -> str:
+    world = lane.world
+
+    def count(change: int) -> None:
+        car.radio_failures += change
+        lane.connect(world.clock.time_s)
+
+    count(+1)
+    if event.duration_s is None:
+        return "to the end"
+    tick = (world.step + world.scenario.steps(event.duration_s)) * world.step_ticks
+    world.clock.at(tick, Phase.INCIDENT, -1, partial(count, -1))
+    return f"for {event.duration_s:g} s"
