@@ -1,0 +1,29 @@
+"""`cosim paper`."""
+
+from cosim.commands.options import OutOption, OverwriteOption
+
+
+def command(out: OutOption = None, overwrite: OverwriteOption = False) -> None:
+    """Simulate the four experiments of Kim et al., and compare with their tables."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    from analysis.paper_tables import for_reading
+    from cosim import paper
+    from cosim.storage import claim_folder, default_folder
+
+    folder = claim_folder(out or default_folder("paper"), overwrite)
+    cases = paper.simulate()
+    console = Console(markup=False, highlight=False)
+    for name, energies in paper.energy_tables(cases).items():
+        shown = for_reading(energies)
+        table = Table(title=paper.EXPERIMENTS[name].title, box=box.SIMPLE_HEAD)
+        for place, heading in enumerate(shown.columns):
+            table.add_column(heading.replace(" ", "\n"), justify="right" if place else "left")
+        for label, *figures in shown.itertuples(index=False):
+            table.add_row(label, *(f"{figure:.1f}" for figure in figures))
+        console.print(table)
+    console.print(paper.CAVEAT)
+    paper.save(cases, folder)
+    console.print(f"Tables and figures: {folder / 'report.html'}", soft_wrap=True)
