@@ -80,17 +80,17 @@ def _safety(vehicles: pd.DataFrame, events: pd.DataFrame) -> str:
         offenders = vehicles[violated]
         shortfalls_m = _floats(offenders, "required_gap_m") - _floats(offenders, "min_gap_m")
         worst = offenders.iloc[int(shortfalls_m.argmax())]
-        who = f"; the worst was vehicle {worst['vehicle']}" if len(offenders) > 1 else ""
+        who = f"; the worst was car {worst['vehicle']}" if len(offenders) > 1 else ""
         return (
             f"Minimum gap violated, without contact, by {_names(offenders['vehicle'])}{who}"
             f" ({_closest(worst)})"
         )
     gaps_m = _floats(vehicles, "min_gap_m")
     if np.isnan(gaps_m).all():
-        return "Safe: no vehicle had another ahead of it"
+        return "Safe: no car had another ahead of it"
     nearest = vehicles.iloc[int(np.nanargmin(gaps_m))]
     return (
-        f"Safe: every vehicle kept its minimum gap, and the closest was vehicle "
+        f"Safe: every car kept its minimum gap, and the closest was car "
         f"{nearest['vehicle']} ({_closest(nearest)})"
     )
 
@@ -104,18 +104,18 @@ def _closest(vehicle: "pd.Series[Any]") -> str:
 def _first(events: pd.DataFrame) -> str:
     event = events.iloc[int(_floats(events, "time_s").argmin())]
     detail = "" if pd.isna(event["detail"]) else str(event["detail"]).rstrip(".")
-    if not detail.lower().startswith("vehicle"):
-        detail = f"vehicle {event['vehicle']}" + (f": {detail}" if detail else "")
+    if not detail.lower().startswith("car "):
+        detail = f"car {event['vehicle']}" + (f": {detail}" if detail else "")
     return f"at {event['time_s']:.2f} s ({detail})"
 
 
 def _names(ids: Iterable[int]) -> str:
     names = [str(vehicle) for vehicle in ids]
     if len(names) == 1:
-        return f"vehicle {names[0]}"
+        return f"car {names[0]}"
     if len(names) > _NAMED_VEHICLES + 1:
         names[_NAMED_VEHICLES:] = [f"{len(names) - _NAMED_VEHICLES} more"]
-    return f"vehicles {', '.join(names[:-1])} and {names[-1]}"
+    return f"cars {', '.join(names[:-1])} and {names[-1]}"
 
 
 def _link_summary(links: pd.DataFrame) -> dict[str, float]:

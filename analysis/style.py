@@ -62,6 +62,18 @@ def paper_style() -> Iterator[None]:
         yield
 
 
+class _StyledFigure(Figure):
+    """Keeps its look in the user's hands: ticks and fonts are settled only when it is saved."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with paper_style():
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show it without pyplot."""
+        return _png(self)
+
+
 def new_figure(
     rows: int = 1,
     columns: int = 1,
@@ -71,7 +83,7 @@ def new_figure(
     **subplot_options: Any,
 ) -> tuple[Figure, list[Axes]]:
     """A figure that pyplot does not know of, and its axes row by row."""
-    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    figure = _StyledFigure(figsize=(width_in, height_in), layout="constrained")
     FigureCanvasAgg(figure)
     return figure, list(figure.subplots(rows, columns, squeeze=False, **subplot_options).flat)
 
@@ -87,9 +99,13 @@ def save_figure(figure: Figure, path: Path) -> None:
     figure.savefig(path, dpi=_PRINT_DPI, metadata=_UNDATED.get(path.suffix.lower()))
 
 
-@paper_style()
 def data_uri(figure: Figure) -> str:
     """The figure as the `src` of an HTML image. A PNG's size does not grow with the data."""
+    return "data:image/png;base64," + base64.b64encode(_png(figure)).decode("ascii")
+
+
+@paper_style()
+def _png(figure: Figure) -> bytes:
     image = BytesIO()
     figure.savefig(image, format="png", dpi=_SCREEN_DPI)
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode("ascii")
+    return image.getvalue()

@@ -1,0 +1,116 @@
+"""Means and shares over seeds, with 95 % intervals.
+
+The seeds of one grid point are the only independent replicates. Every point uses the same seeds,
+so runs at different points are never pooled, and two points are compared seed by seed.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from analysis.metrics import Floats
+
+_TAIL = 0.025
+_SHARES = ("violated", "collided")
+_WHOLE_DRIVE = (
+    "wheel_energy_pct",
+    "battery_energy_pct",
+    "fuel_energy_pct",
+    "platoon_wheel_energy_pct",
+    "mean_gap_m",
+    "speed_amplification",
+    "max_speed_amplification",
+    "gap_error_amplification",
+    "throughput_veh_per_h",
+    "delivery_ratio",
+    "mean_age_s",
+)
+"""Figures that mean something else when a collision has cut the run short."""
+
+
+def summarise(runs: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """One row a grid point, in order of first appearance.
+
+    - `runs`, and how many of them `failed`, `violated` the minimum gap or `collided`.
+    - `violated_share`, `collided_share`: of the runs that did not fail (Clopper-Pearson).
+    - `min_gap_m`: the mean of the runs' smallest gaps; `worst_gap_m`: the smallest of all.
+    - Every other figure: its mean over the runs without a collision (Student's t).
+
+    A mean or share NAME has its interval in NAME_low and NAME_high, and a mean its number of
+    seeds in NAME_n. One seed gives a mean no interval.
+    """
+    points = _point_numbers(runs, keys)
+    figures = _figures(runs)
+    grouped = figures.groupby(points)
+    table = {"runs": grouped.size(), "failed": (runs["status"] != "ok").groupby(points).sum()}
+    for name in _SHARES:
+        table[name] = count = grouped[name].sum().astype(int)
+        total = table["runs"] - table["failed"]
+        low, high = share_interval(count.to_numpy(), total.to_numpy())
+        table[f"{name}_share"] = count / total.where(total > 0)
+        table[f"{name}_share_low"] = pd.Series(low)
+        table[f"{name}_share_high"] = pd.Series(high)
+    table["worst_gap_m"] = grouped["min_gap_m"].min()
+    for name in ("min_gap_m", *_WHOLE_DRIVE):
+        table |= _mean_columns(name, figures[name], points)
+    return pd.concat([_point_keys(runs, keys, points), pd.DataFrame(table)], axis=1)
+
+
+def paired_change(
+    runs: pd.DataFrame, keys: Sequence[str], figure: str, key: str, reference: object
+) -> pd.DataFrame:
+    """A figure less that of the same seed with `key` at `reference` and the other keys unchanged.
+
+    The rows are those of `summarise`, with `change`, `change_low`, `change_high` and `change_n`.
+    """
+    points = _point_numbers(runs, keys)
+    values = _figures(runs)[figure]
+    pairs = _point_numbers(runs, ["seed", *(other for other in keys if other != key)])
+    partners = values.where(runs[key] == reference).groupby(pairs).transform("first")
+    change = pd.DataFrame(_mean_columns("change", values - partners, points))
+    return pd.concat([_point_keys(runs, keys, points), change], axis=1)
+
+
+def share_interval(count: Floats, total: Floats) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's exact interval, which still has a width when nothing happened."""
+    low = special.betaincinv(np.maximum(count, 1), total - count + 1, _TAIL)
+    high = special.betaincinv(count + 1, np.maximum(total - count, 1), 1 - _TAIL)
+    unknown = np.where(total > 0, 0.0, np.nan)
+    return np.where(count > 0, low, 0.0) + unknown, np.where(count < total, high, 1.0) + unknown
+
+
+def _figures(runs: pd.DataFrame) -> pd.DataFrame:
+    """As floats, and NaN where a run does not count. A sweep that all failed has no columns."""
+    figures = runs.reindex(columns=[*_SHARES, "min_gap_m", *_WHOLE_DRIVE]).astype("Float64")
+    figures = figures.astype(float).replace([np.inf, -np.inf], np.nan)
+    figures.loc[runs["status"] != "ok"] = np.nan
+    figures.loc[figures["collided"] > 0, list(_WHOLE_DRIVE)] = np.nan
+    return figures
+
+
+def _mean_columns(
+    name: str, values: "pd.Series[float]", points: "pd.Series[int]"
+) -> dict[str, pd.Series]:
+    grouped = values.groupby(points)
+    mean, count = grouped.mean(), grouped.count()
+    margin = grouped.sem() * special.stdtrit(np.maximum(count.to_numpy() - 1, 1), 1 - _TAIL)
+    return {
+        name: mean,
+        f"{name}_low": mean - margin,
+        f"{name}_high": mean + margin,
+        f"{name}_n": count,
+    }
+
+
+def _point_numbers(runs: pd.DataFrame, keys: Sequence[str]) -> "pd.Series[int]":
+    if not keys:
+        return pd.Series(0, index=runs.index)
+    # Codes, because a level may be missing (a key left unset), and is a level all the same.
+    codes = pd.DataFrame({key: pd.factorize(runs[key])[0] for key in keys}, index=runs.index)
+    return codes.groupby(list(keys), sort=False).ngroup()
+
+
+def _point_keys(runs: pd.DataFrame, keys: Sequence[str], points: "pd.Series[int]") -> pd.DataFrame:
+    return runs.loc[~points.duplicated(), list(keys)].reset_index(drop=True)

@@ -1,0 +1,115 @@
+"""Figures along the platoon: gaps, energy and string stability by vehicle."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from analysis.style import DANGER, INK, MARKERS, PALETTE, new_figure, paper_style
+
+_MOST_MARKERS = 40
+_GAPS = {"mean_gap_m": "mean", "min_gap_m": "smallest"}
+_ENERGIES = {
+    "wheel_energy_pct": "wheel",
+    "battery_energy_pct": "battery",
+    "fuel_energy_pct": "fuel",
+}
+_AMPLIFICATIONS = {
+    "speed_amplification": "speed, over the leader's",
+    "gap_error_amplification": "gap error, over the first follower's",
+}
+_CAUSES = {
+    "rolling_energy_kj": "rolling",
+    "drag_energy_kj": "air drag",
+    "braking_energy_kj": "braking",
+    "grade_energy_kj": "grade",
+    "kinetic_energy_kj": "speed change",
+}
+
+
+@paper_style()
+def vehicle_figures(vehicles: pd.DataFrame) -> dict[str, Figure]:
+    """Only those with something to show. Strangers appear among the gaps alone."""
+    members = vehicles[vehicles["role"] != "stranger"]
+    figures = {
+        "gap_by_vehicle": _gap_figure(vehicles),
+        "energy_by_vehicle": _profile(members, _ENERGIES, "Energy (% of driving alone)", 100),
+        "energy_by_cause": _cause_figure(members),
+        "string_stability": _profile(members, _AMPLIFICATIONS, "Amplification", 1),
+    }
+    drawn = {name: figure for name, figure in figures.items() if figure is not None}
+    for figure in drawn.values():
+        figure.legend(loc="outside upper center", ncols=6, columnspacing=1.2)
+    return drawn
+
+
+def _profile(
+    vehicles: pd.DataFrame, series: Mapping[str, str], label: str, level: float | None = None
+) -> Figure | None:
+    if vehicles[list(series)].isna().all(axis=None):
+        return None
+    figure, (axes,) = new_figure(height_in=2.4)
+    for (column, name), colour, marker in zip(series.items(), PALETTE, MARKERS, strict=False):
+        if vehicles[column].notna().any():
+            axes.plot(
+                vehicles["vehicle"],
+                vehicles[column].astype(float),
+                color=colour,
+                marker=marker,
+                markersize=4 if len(vehicles) <= _MOST_MARKERS else 1,
+                label=name,
+            )
+    if level is not None:
+        axes.axhline(level, color=INK, linewidth=0.7, linestyle=":")
+    _label(axes, label)
+    return figure
+
+
+def _gap_figure(vehicles: pd.DataFrame) -> Figure | None:
+    figure = _profile(vehicles, _GAPS, "Gap (m)")
+    if figure is not None:
+        axes, ids = figure.axes[0], vehicles["vehicle"].to_numpy()
+        axes.plot(
+            np.column_stack([ids - 0.5, ids + 0.5]).ravel(),
+            np.repeat(vehicles["required_gap_m"].to_numpy(dtype=float), 2),
+            color=DANGER,
+            linestyle="--",
+            linewidth=0.8,
+            label="required",
+        )
+        axes.update_datalim([(ids[-1], 0.0)])
+    return figure
+
+
+def _cause_figure(vehicles: pd.DataFrame) -> Figure | None:
+    """Per distance, so that a car that joined or left compares with the others."""
+    distance_km = vehicles["distance_m"].where(vehicles["distance_m"] > 0) / 1000
+    per_km = vehicles[[*_CAUSES, "wheel_energy_kj"]].div(distance_km, axis=0).astype(float)
+    if per_km.isna().all(axis=None):
+        return None
+    per_km = per_km.set_axis(vehicles["vehicle"]).reindex(range(vehicles["vehicle"].max() + 1))
+    figure, (axes,) = new_figure(height_in=2.6)
+    edges = np.arange(len(per_km) + 1) - 0.5
+    above, below = np.zeros(len(per_km)), np.zeros(len(per_km))
+    for (column, name), colour in zip(_CAUSES.items(), PALETTE, strict=False):
+        values = per_km[column].fillna(0).to_numpy()
+        base = np.where(values >= 0, above, below)
+        axes.stairs(base + values, edges, baseline=base, fill=True, color=colour, lw=0, label=name)
+        above, below = above + values.clip(min=0), below + values.clip(max=0)
+    few = len(per_km) <= _MOST_MARKERS
+    if few:
+        axes.vlines(edges, below.min(), above.max(), color="white", linewidth=120 / len(edges))
+    axes.plot(per_km["wheel_energy_kj"], "D" if few else "-", color=INK, label="sum: wheel energy")
+    axes.use_sticky_edges = False
+    axes.set_xlim(edges[0], edges[-1])
+    axes.grid(False, axis="x")
+    _label(axes, "Energy (kJ/km)")
+    return figure
+
+
+def _label(axes: Axes, label: str) -> None:
+    axes.set(xlabel="Vehicle (0 leads)", ylabel=label)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
