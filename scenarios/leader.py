@@ -23,14 +23,14 @@ class LeaderSettings(Parameters):
 
     profile: str
     min_accel_mps2: float | None = Field(
-        None,
+        default=None,
         ge=-20,
         lt=0,
         description="The braking bound that the leader announces. Default: -6, or the profile's "
         "hardest braking if that is harder.",
     )
     tracking: Literal["exact", "cruise"] = Field(
-        "exact",
+        default="exact",
         description="Drive the profile exactly, or follow it with Plexe's cruise control through "
         "the lagged plant.",
     )
@@ -44,13 +44,15 @@ class LeaderSettings(Parameters):
 
 
 class _FormulaLeader(LeaderSettings):
-    speed_mps: float = Field(25.0, ge=0, le=MAX_SPEED_MPS, description="The speed at the start.")
+    speed_mps: float = Field(
+        default=25.0, ge=0, le=MAX_SPEED_MPS, description="The speed at the start."
+    )
 
 
 class ConstantLeader(_FormulaLeader):
     """A steady speed."""
 
-    profile: Literal["constant"] = Field("constant", description="A steady speed.")
+    profile: Literal["constant"] = Field(default="constant", description="A steady speed.")
 
     def _motion(self, data: bytes | None) -> LeaderMotion:
         return LeaderMotion(self._speeds_mps, f"constant {self.speed_mps:g} m/s")
@@ -62,10 +64,12 @@ class ConstantLeader(_FormulaLeader):
 class SineLeader(_FormulaLeader):
     """A sine about `speed_mps`, cut off at standstill."""
 
-    profile: Literal["sine"] = Field("sine", description="A sine about the starting speed.")
-    amplitude_mps: float = Field(1.0, ge=0, le=50, description="Half the swing of the speed.")
-    frequency_hz: float = Field(0.1, gt=0, le=5, description="Swings a second.")
-    start_s: float = Field(0.0, ge=0, description="When the sine begins.")
+    profile: Literal["sine"] = Field(default="sine", description="A sine about the starting speed.")
+    amplitude_mps: float = Field(
+        default=1.0, ge=0, le=50, description="Half the swing of the speed."
+    )
+    frequency_hz: float = Field(default=0.1, gt=0, le=5, description="Swings a second.")
+    start_s: float = Field(default=0.0, ge=0, description="When the sine begins.")
 
     def _motion(self, data: bytes | None) -> LeaderMotion:
         peak_mps2 = 2 * math.pi * self.frequency_hz * self.amplitude_mps
@@ -85,9 +89,13 @@ class SineLeader(_FormulaLeader):
 class BrakeLeader(_FormulaLeader):
     """A steady speed, then steady braking to a stop."""
 
-    profile: Literal["brake"] = Field("brake", description="A steady speed, then a full stop.")
-    start_s: float = Field(5.0, ge=0, description="When the braking begins.")
-    decel_mps2: float = Field(6.0, gt=0, le=20, description="How hard it brakes (positive).")
+    profile: Literal["brake"] = Field(
+        default="brake", description="A steady speed, then a full stop."
+    )
+    start_s: float = Field(default=5.0, ge=0, description="When the braking begins.")
+    decel_mps2: float = Field(
+        default=6.0, gt=0, le=20, description="How hard it brakes (positive)."
+    )
 
     def _motion(self, data: bytes | None) -> LeaderMotion:
         return LeaderMotion(
@@ -114,15 +122,18 @@ def _check_points(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float,
 
 
 class _TraceSource(LeaderSettings):
-    profile: Literal["trace"] = Field("trace", description="Speeds from a file, cycle or list.")
+    profile: Literal["trace"] = Field(
+        default="trace", description="Speeds from a file, cycle or list."
+    )
     file: str | None = Field(
-        None, min_length=1, description="A text table or workbook of time and speed."
+        default=None, min_length=1, description="A text table or workbook of time and speed."
     )
     cycle: Annotated[str, AfterValidator(cycle_name)] | None = Field(
-        None, description="A bundled cycle, in place of a file: udds, hwfet, us06 or wltc3b."
+        default=None,
+        description="A bundled cycle, in place of a file: udds, hwfet, us06 or wltc3b.",
     )
     points: Annotated[tuple[tuple[float, float], ...], AfterValidator(_check_points)] | None = (
-        Field(None, description="[time_s, speed_mps] pairs, in place of a file.")
+        Field(default=None, description="[time_s, speed_mps] pairs, in place of a file.")
     )
 
 

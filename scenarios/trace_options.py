@@ -26,63 +26,75 @@ class TraceOptions(Parameters):
     """What a file may leave unsaid, and the part of it to drive."""
 
     time_column: str | int | None = Field(
-        None, description="The column of times, by heading or by number from 1."
+        default=None, description="The column of times, by heading or by number from 1."
     )
     time_unit: Annotated[str, AfterValidator(TIME.require)] | None = Field(
-        None, description=f"The unit of the times: {', '.join(TIME.factors)}."
+        default=None, description=f"The unit of the times: {', '.join(TIME.factors)}."
     )
     speed_column: str | int | None = Field(
-        None, description="The column of speeds, by heading or by number from 1."
+        default=None, description="The column of speeds, by heading or by number from 1."
     )
     speed_unit: Annotated[str, AfterValidator(SPEED.require)] | None = Field(
-        None, description=f"The unit of the speeds: {', '.join(SPEED.factors)}."
+        default=None, description=f"The unit of the speeds: {', '.join(SPEED.factors)}."
     )
     grade_column: str | int | None = Field(
-        None, description='The column of road grades, or "none" to ignore the one in the file.'
+        default=None,
+        description='The column of road grades, or "none" to ignore the one in the file.',
     )
     grade_unit: Annotated[str, AfterValidator(GRADE.require)] | None = Field(
-        None, description=f"The unit of the grades: {', '.join(GRADE.factors)}."
+        default=None, description=f"The unit of the grades: {', '.join(GRADE.factors)}."
     )
     elevation_column: str | int | None = Field(
-        None, description="A column of heights to derive the grade from. Used only if named."
+        default=None,
+        description="A column of heights to derive the grade from. Used only if named.",
     )
     elevation_unit: Annotated[str, AfterValidator(LENGTH.require)] | None = Field(
-        None, description=f"The unit of the heights: {', '.join(LENGTH.factors)}."
+        default=None, description=f"The unit of the heights: {', '.join(LENGTH.factors)}."
     )
     sheet: str | int | None = Field(
-        None, description="The sheet of a workbook, by name or by number from 1."
+        default=None, description="The sheet of a workbook, by name or by number from 1."
     )
     where: Annotated[Conditions | str, AfterValidator(_split_conditions)] | None = Field(
-        None, description='Keep the rows that match: { column = value } or "column=value".'
+        default=None, description='Keep the rows that match: { column = value } or "column=value".'
     )
     decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark, for a file where 1,234 could mean either number."
+        default=None,
+        description="The decimal mark, for a file where 1,234 could mean either number.",
     )
     repeats: Literal["refuse", "mean"] = Field(
-        "refuse", description="Rows with the same time: refuse the file, or take their mean."
+        default="refuse",
+        description="Rows with the same time: refuse the file, or take their mean.",
     )
     breaks: Literal["refuse", "remove", "interpolate"] = Field(
-        "refuse",
+        default="refuse",
         description="Breaks in the recording: refuse the file, cut them out, or drive through "
         "them from the speed before to the speed after.",
     )
     break_s: float | None = Field(
-        None,
+        default=None,
         gt=0,
         description="A longer step than this is a break. Default: ten median steps, and at "
         "least 5 s.",
     )
     negative_speeds: Literal["refuse", "zero"] = Field(
-        "refuse", description="Speeds below zero: refuse the file, or read them as standstill."
+        default="refuse",
+        description="Speeds below zero: refuse the file, or read them as standstill.",
     )
     from_s: float | None = Field(
-        None, ge=0, description="Start of the part to drive, in seconds from the first sample."
+        default=None,
+        ge=0,
+        description="Start of the part to drive, in seconds from the first sample.",
     )
     to_s: float | None = Field(
-        None, gt=0, description="End of the part to drive, in seconds from the first sample."
+        default=None,
+        gt=0,
+        description="End of the part to drive, in seconds from the first sample.",
     )
     smooth_s: float = Field(
-        0.0, ge=0, le=600, description="Width of a centred moving mean of the speed; 0 for none."
+        default=0.0,
+        ge=0,
+        le=600,
+        description="Width of a centred moving mean of the speed; 0 for none.",
     )
 
     @model_validator(mode="after")

@@ -32,7 +32,10 @@ _MISSING = (
 )
 _SUFFIX = r"\s?(%|°|m?s|sec|min|m|km/h|kph|mph|m/s|ft/s)"
 _NUMBER = re.compile(rf"[-+−–]?(\d+([ \xa0\u202f'’.,]\d+)*[.,]?|[.,]\d+)([eE][-+]?\d+)?{_SUFFIX}?")
-_CLOCK = re.compile(r"(.{0,30}\d.{0,3}[ T_])?\d+:\d\d.{0,26}|\d{1,4}[-/]\d\d?[-/]\d{1,4}")
+_CLOCK = re.compile(
+    r"(.{0,30}\d.{0,5}[ T_])?\d+:\d\d?(:\d\d?)?([.,]\d+)?[^,.]{0,20}([aApP]\.[mM]\.)?"
+    r"|\d{1,4}[-/]\d\d?[-/]\d{1,4}"
+)
 
 
 class CellError(ValueError):
@@ -54,7 +57,7 @@ def is_value(cell: str) -> bool:
     if _NUMBER.fullmatch(cell):
         # Numbers a space apart are two cells, unless the space groups thousands.
         return not re.search(r" (?!\d{3}\b)\d|[.,]\d+ \d", cell)
-    return bool(_CLOCK.fullmatch(cell)) and not re.search(r"[;\t|]|^\w+:\s|:\d\d[ ,].*,", cell)
+    return bool(_CLOCK.fullmatch(cell)) and not re.search(r"[;\t|]|^\w+:\s", cell)
 
 
 def to_mask(flags: Any) -> Mask:

@@ -8,7 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.motion import Floats
-from scenarios.reading.cells import CellError, Cells, Mask, matching, missing, to_floats, to_mask
+from scenarios.reading.cells import (
+    CellError,
+    Cells,
+    Mask,
+    first_filled,
+    matching,
+    missing,
+    to_floats,
+    to_mask,
+)
 from scenarios.units import TIME
 
 _DAY_S = 86_400.0
@@ -18,6 +27,7 @@ _STAMP = (
     r"(?:[.,](?P<fraction>\d+))?[\s\x{202f}]*(?P<half>[AaPp]\.?[Mm]\.?)?\s*(?:Z|[A-Z]{3,4})?\s*"
     r"(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_min>\d\d)?)?$"
 )
+_YEAR_LAST = r" (\d+:\d\d:\d\d.*) (\d{4})$"
 _DATE_FORMATS = {
     "": ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
     ", day first": ("%d %m %Y", "%d %m %y"),
@@ -53,6 +63,9 @@ def clock_seconds(cells: Cells, dates: Cells | None, unit: str | None) -> tuple[
     cells = pc.if_else(
         pa.array(bare_dates), pc.binary_join_element_wise(cells, "0:00:00", " "), cells
     )
+    # C and Java write the year last: Thu Feb 01 23:59:56 GMT+01:00 2024.
+    if re.search(_YEAR_LAST, first_filled(cells)):
+        cells = pc.replace_substring_regex(cells, _YEAR_LAST, r" \2 \1")
     stamps = pc.extract_regex(cells, _STAMP)
     if (wrong := present & to_mask(stamps.is_null())).any():
         raise CellError(

@@ -40,6 +40,12 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     width = sorted(map(filled_width, body))[len(body) // 2]
     above = [(index, _fit(row, width)) for index, row in enumerate(rows[:start])]
     named = [(index, row) for index, row in above if _names_columns(row, numeric, width)]
+    # A comment below the headings is not another row of them.
+    named = [
+        (index, row)
+        for index, row in named
+        if not COMMENT.match(rows[index][0]) or any(map(_is_familiar, row))
+    ] or named
     if not named and above and len(above[-1][1]) >= width and _count(above[-1][1], numeric)[1]:
         named = above[-1:]  # Headings such as "Time, 1, 2, 3".
     if not named:
@@ -87,9 +93,12 @@ def _first_values(rows: Sequence[Row], numeric: list[int]) -> int:
         if values and not words and not COMMENT.match(rows[index][0])
     ]
     full = [index for index, (values, words) in enumerate(counts) if not values and words > 1]
-    # Numbers just above the first row of headings are metadata.
-    if clean and full and 0 < sum(index < full[0] for index in clean) <= min(10, len(clean) / 4):
-        return next(index for index in clean if index > full[0])
+    # A few rows of numbers above the first mention of the headings are metadata.
+    for index in reversed(full):
+        is_heading = index == full[0] or any(map(_is_familiar, rows[index]))
+        above = sum(other < index for other in clean)
+        if is_heading and rows[index] not in rows[:index] and 0 < above <= min(10, len(clean) / 4):
+            return clean[above]
     return clean[0] if clean else next(index for index, row in enumerate(rows) if _is_body(row))
 
 
