@@ -17,6 +17,8 @@ from scenarios.standard_cycles import cycle_name, cycle_speeds_mps
 from scenarios.trace import Trace
 from scenarios.trace_options import MAX_SPEED_MPS, TraceOptions
 
+__all__ = ["PROFILES", "LeaderMotion", "LeaderSettings", "TraceLeader"]
+
 
 class LeaderSettings(Parameters):
     """What every profile has."""

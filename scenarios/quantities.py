@@ -90,8 +90,8 @@ def has_brackets(heading: str) -> bool:
 
 
 def names_other_time_unit(heading: str) -> bool:
-    """Whether a heading with no known unit of time seems to give another, such as days."""
-    others = {"day", "days", "frame", "frames", "tick", "ticks", "sample", "samples", "index"}
+    """Whether a heading with no known unit of time seems to give another, such as frames."""
+    others = {"frame", "frames", "tick", "ticks", "sample", "samples", "index"}
     return has_brackets(heading) or not others.isdisjoint(words(heading))
 
 

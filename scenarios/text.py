@@ -37,10 +37,10 @@ def decode(name: str, data: bytes) -> str:
             ) from None
         data = data.removeprefix(codecs.BOM_UTF8)
         text = data.decode(_legacy_encoding(data), errors="replace")
-    # Loggers that lose power pad with NUL, and DOS programs end a file with Ctrl-Z.
-    text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    if "\0" in text:
+    if "\0" in text and re.search(r"[\x01-\x08\x0e-\x1a]", text[:_SAMPLE_BYTES].rstrip("\0\x1a")):
         raise InputError(f"{name} is not a text file. Save it as UTF-8 text.")
+    # Loggers and fixed-width exports pad with NUL, and DOS programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\0", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -90,6 +90,7 @@ def _advice(text: str, error: ValueError) -> str:
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     slips = (
         (r'"[^"]*\\', _BACKSLASH_MEND),
+        (r"^```", "Remove the code fence."),
         (r"^[^#]*[“”„‘’]", 'Use straight quotes ("), not typographic ones.'),
         (r"^[^#]*[\xa0\u200b\u202f]", "It holds a no-break or invisible space: type it again."),
         (r"^[^#]*[−–]", "Write a minus as a plain hyphen (-)."),

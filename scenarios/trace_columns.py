@@ -3,6 +3,7 @@
 import numpy as np
 
 from scenarios import quantities, units
+from scenarios.errors import InputError
 from scenarios.quantities import GRADE, SPEED, Quantity
 from scenarios.tables import Measurement, Table
 from scenarios.trace_options import TraceOptions
@@ -14,11 +15,23 @@ _STEEPEST_BARE_RATIO = 0.25
 
 
 def read_times(table: Table, options: TraceOptions) -> Measurement:
-    """The times. Of two columns without headings, the first."""
+    """The times. Without headings, the first column: of two, or if no other keeps rising."""
     choice, filled = options.time_column, table.filled_columns()
-    if choice is None and len(filled) == 2 and not any(table.headings):
+    if choice is None and not any(table.headings) and _starts_with_time(table, filled):
         choice = filled[0] + 1
     return table.times(choice, options.time_unit)
+
+
+def _starts_with_time(table: Table, filled: list[int]) -> bool:
+    rising = [column for column in filled if _rises(table, column)]
+    return len(filled) == 2 or (len(rising) == 1 and rising[0] == filled[0])
+
+
+def _rises(table: Table, column: int) -> bool:
+    try:
+        return bool((np.diff(table.numbers(column)) > 0).all())
+    except InputError:
+        return False
 
 
 def read_speeds(table: Table, options: TraceOptions, time_column: int) -> Measurement:

@@ -69,11 +69,8 @@ def _read_log(name: str, data: bytes, options: TraceOptions) -> _Log:
         raise table.error(untimed[0], "a speed with no time. Fill in the time, or delete the row.")
     if len(filled) < 2:
         raise InputError(f"{name} has fewer than two speeds in column {table.label(speed.column)}.")
-    inner = np.arange(filled[0], filled[-1])
-    if len(empty := inner[np.isnan(speed.values[inner]) & ~np.isnan(time.values[inner])]):
-        notes.append(
-            f"{len(empty):,} empty speeds bridged, the first in row {table.rows[empty[0]]}"
-        )
+    if len(empty := np.flatnonzero(np.isnan(speed.values) & ~np.isnan(time.values))):
+        notes.append(f"no speed in {len(empty):,} of the rows, first in row {table.rows[empty[0]]}")
     # Rounding to microseconds takes out what Unix times lose as floats.
     times_s = time.values[filled] - time.values[filled].min()
     if times_s.max() > MAX_DURATION_S:

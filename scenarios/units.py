@@ -64,6 +64,7 @@ TIME = Units.of(
     ("ns", 1e-9, "nsec,nanos,nanosecond,nanoseconds"),
     ("min", 60.0, "mins,minute,minutes,minuten"),
     ("h", 3600.0, "hr,hrs,hour,hours"),
+    ("days", 86_400.0, "day"),
 )
 SPEED = Units.of(
     ("m/s", 1.0, "mps,ms,m s-1,м/с," + _rates("m meter meters metre metres", _SECONDS)),

@@ -91,6 +91,7 @@ def test_headings(header, factor):
         ("time_s,speed_mps", '"{t}","{comma}"'),
         (",time_s,speed_mps", "{t},{t},{v}"),
         ('"time_s","speed_mps"', '"{n}",{t},{v}'),
+        ("time_s,speed_mps,note", "{t},{v}\0\0,dry\0"),
         ("car,mode,time_s,speed_mps", "a,eco mode,{t},{v}"),
         ("time_s,speed_mps,note", '{t},{v},"dry, 5"" of snow\nlater"'),
         ("time_s,Engine speed (rpm),Vehicle speed (m/s),accel (m/s²)", "{t},900,{v},0"),
@@ -153,7 +154,7 @@ def test_rows_in_any_order(order):
 def test_uneven_steps_and_empty_cells():
     motion = read("time_s,mps\n0,\n10,2\n10.5,NaN\n11,4\n13.5,4\n14,\n")
     assert (motion.duration_s, motion.speeds_mps([0.5])[0]) == (3.5, 3)
-    assert "1 empty speeds bridged, the first in row 4" in motion.description
+    assert "no speed in 3 of the rows, first in row 2" in motion.description
 
 
 def workbook(**sheets):
@@ -207,7 +208,7 @@ STACKED = written("car,time_s,mps", "1,{t},2") + written("", "2,{t},{v}")
         (written("time,speed"), "speed_unit to one of: m/s, km/h, mph", {"speed_unit": "m/s"}),
         (written(""), "speed_unit", {"speed_unit": "mps"}),
         (written("time,speed [0.1 km/h]"), "speed_unit", {"speed_unit": "m/s"}),
-        (written("time [days],mps"), "time_unit", {"time_unit": "s"}),
+        (written("time [ticks],mps"), "time_unit", {"time_unit": "s"}),
         (written("time,mps", "{t}000,{v}"), "time_unit", {"time_unit": "ms"}),
         (written("time,mps", "00:0{t},{v}"), "time_unit", {"time_unit": "s"}),
         (
@@ -227,6 +228,12 @@ STACKED = written("car,time_s,mps", "1,{t},2") + written("", "2,{t},{v}")
             {"time_column": "gps_time"},
         ),
         (STACKED, "row 11: the time goes back.*'car' is one of '1', '2'", {"where": {"car": 2}}),
+        (written("t,id,mps", "{t},a,{v}\n{t}.5,b,3"), "row 3: .*'a', 'b'", {"where": "id=a"}),
+        (
+            written("", "{t},{v},0"),
+            "speed_column .*: 2, 3",
+            {"speed_column": 2, "speed_unit": "mps"},
+        ),
         (STACKED, r"leader\.where", {"where": "car=2.0"}),
         (written("t,mps", "{t},{v}\n{t},{v}"), "row 3: .* of row 2.*repeats", {"repeats": "mean"}),
         (
