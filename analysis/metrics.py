@@ -26,7 +26,7 @@ def platoon_summary(
     follows, member = roles == "follower", roles != "stranger"
 
     def of_followers(name: str) -> Floats:
-        return _floats(vehicles, name)[follows]
+        return _floats(vehicles, name).compress(follows)
 
     gaps_m, amplification = of_followers("mean_gap_m"), of_followers("speed_amplification")
     wheel_pct = _floats(vehicles, "wheel_energy_pct")
@@ -155,7 +155,9 @@ def _mean(values: Floats) -> float:
 
 
 def _last(values: Floats) -> float:
-    return float(values[-1]) if values.size else math.nan
+    """The tail's. A car that left during the warm-up has no figures and is not the tail."""
+    known = values[~np.isnan(values)]
+    return float(known[-1]) if known.size else math.nan
 
 
 def _ratio(numerator: float, denominator: float) -> float:

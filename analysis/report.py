@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from analysis import run_tables
 from analysis.metrics import platoon_summary, verdict
 from analysis.page import Banner, Block, Code, Headlines, Picture, Section, render_page
-from analysis.radio_figures import delivery_figure, link_map_figure
+from analysis.radio_figures import delivery_figure, link_map_figure, loss_figure
 from analysis.time_figures import time_figures
 from analysis.vehicle_figures import vehicle_figures
 
@@ -41,7 +41,9 @@ _CAPTIONS = {
     "means that this run's disturbance grows from car to car.",
     "age": "Age of the newest message from the car ahead, at the recorded instants. The links' "
     "mean age is taken over continuous time.",
-    "delivery": "Share of packets delivered against the distance between sender and receiver.",
+    "delivery": "Share of packets delivered on each link: against distance if the channel has "
+    "distances, else by receiver.",
+    "losses": "Why packets were lost.",
     "link_map": "Who heard whom.",
 }
 
@@ -57,8 +59,9 @@ def run_figures(
     """The report's figures by name. One with nothing to show is left out."""
     figures = time_figures(vehicles, trajectories, events, warmup_s) | vehicle_figures(vehicles)
     if len(links):
-        radio = {"delivery": delivery_figure(links), "link_map": link_map_figure(links)}
-        figures |= {name: figure for name, figure in radio.items() if figure is not None}
+        figures |= {"delivery": delivery_figure(links), "link_map": link_map_figure(links)}
+        if links.filter(like="lost_").to_numpy().any():
+            figures["losses"] = loss_figure(links)
     return figures
 
 
@@ -95,7 +98,7 @@ def render_report(
         Section("Speed and torque", pictures("speed", "torque")),
         Section("Energy", pictures("energy_by_vehicle", "energy_by_cause") + _energy(vehicles)),
         Section("String stability", pictures("string_stability") or [_NO_AMPLIFICATION]),
-        Section("Radio", [*pictures("age", "delivery", "link_map"), radio]),
+        Section("Radio", [*pictures("age", "delivery", "losses", "link_map"), radio]),
         Section("Events", run_tables.event_tables(events) if len(events) else ["None."]),
         Section("Scenario", [Code(scenario_toml)]),
     ]

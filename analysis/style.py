@@ -29,7 +29,7 @@ _UNDATED: dict[str, dict[str, None]] = {".pdf": {"CreationDate": None}, ".svg": 
 _RC: dict[Any, Any] = {
     **sns.axes_style("whitegrid"),
     **sns.plotting_context("paper"),
-    "axes.prop_cycle": mpl.rcsetup.cycler("color", PALETTE),
+    "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.edgecolor": "#777777",
     "axes.linewidth": 0.7,
     "axes.spines.right": False,

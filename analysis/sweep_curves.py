@@ -15,7 +15,7 @@ from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from analysis.style import DANGER, INK, new_figure
-from analysis.sweep_grid import LOSS, NO_RADIO, Grid, describe, key_label, level_label, select
+from analysis.sweep_grid import KIND, LOSS, NO_RADIO, Grid, describe, key_label, level_label, select
 
 LABELS = {
     "wheel_energy_pct": "Followers' wheel energy (%)",
@@ -153,7 +153,11 @@ def _mark_incomplete(axes: Axes, places: Any, values: Any, colour: Any) -> None:
         _note(axes, _INCOMPLETE, places[known], values[known], DANGER)
     if not known.all():
         edge = np.ones((~known).sum())
-        where = {"transform": axes.get_xaxis_transform(), "clip_on": False, "scaley": False}
+        where: dict[str, Any] = {
+            "transform": axes.get_xaxis_transform(),
+            "clip_on": False,
+            "scaley": False,
+        }
         _note(axes, _INCOMPLETE, places[~known], edge, DANGER, **where)
         axes.plot(places[~known], edge, "x", color=colour, markeredgewidth=1, **where)
 
@@ -176,7 +180,7 @@ def _finish(figure: Figure, grid: Grid, hue: str | None, held: Mapping[str, Any]
         for level, (colour, marker) in zip(grid.levels[hue], grid.looks(hue), strict=True):
             handles.append(Line2D([], [], color=colour, marker=marker))
             label = level_label(hue, level)
-            labels.append(label if hue == "controller.kind" else describe({hue: level}))
+            labels.append(label if hue == KIND else describe({hue: level}))
     drawn = {line.get_gid() for axes in figure.axes for line in axes.lines}
     for note in (note for note in _NOTES if note in drawn):
         handles.append(Line2D([], [], color=DANGER if note == _INCOMPLETE else INK, **_NOTES[note]))

@@ -45,7 +45,8 @@ def sweep_figures(
             figures["energy_against_length"] = length_figure(summary, grid, SIZE)
     for key in ranked:
         figures[f"against_{_slug(key)}"] = overview_figure(summary, grid, key)
-    mapped = grid.numeric[:_MOST_MAPPED_KEYS] if len(grid.numeric) > 1 else ranked[:2]
+    # With three keys or more, the first categorical one gets a panel for each level instead.
+    mapped = (grid.numeric + grid.categorical[len(ranked) > 2 :])[:_MOST_MAPPED_KEYS]
     for across, down in combinations(mapped, 2):
         name = f"map_{_slug(across)}_and_{_slug(down)}"
         figures[name] = heat_map_figure(summary, grid, across, down)

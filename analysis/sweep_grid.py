@@ -13,6 +13,7 @@ from matplotlib.ticker import NullLocator
 from analysis.style import MARKERS, PALETTE, SEQUENTIAL, plain
 
 LOSS = "network.loss"
+KIND = "controller.kind"
 SIZE = "platoon.size"
 NO_RADIO = 1
 """The loss at which no packet arrives."""
@@ -22,7 +23,7 @@ _NAMES = {
     SIZE: ("Platoon size", ""),
     "network.latency_s": ("Latency", "s"),
     "network.burst_length": ("Burst length", "packets"),
-    "controller.kind": ("Controller", ""),
+    KIND: ("Controller", ""),
 }
 _LONGEST_LABEL = 28
 _MOST_TICKS = 10
@@ -54,7 +55,9 @@ class Grid:
 
     @property
     def categorical(self) -> list[str]:
-        return [key for key in self.levels if key not in self.numeric]
+        """The controller first, since it is what a study compares."""
+        keys = (key for key in self.levels if key not in self.numeric)
+        return sorted(keys, key=lambda key: key != KIND)
 
     @property
     def has_no_radio(self) -> bool:

@@ -27,7 +27,7 @@ _MOST_LEGEND_ENTRIES = 15
 
 def heat_map_figure(summary: pd.DataFrame, grid: Grid, across: str, down: str) -> Figure:
     """A row for each figure of merit, a column for each level of a categorical key."""
-    facet = _facet(grid, across, down)
+    facet = _facet(grid, [key for key in grid.categorical if key not in (across, down)])
     held, columns = grid.held(across, down, facet), grid.split(facet)
     summary = select(summary, held)
     names = [name for name in _MAPS if summary[name].notna().any()] or ["violated_share"]
@@ -56,8 +56,7 @@ def heat_map_figure(summary: pd.DataFrame, grid: Grid, across: str, down: str) -
     return figure
 
 
-def _facet(grid: Grid, *taken: str | None) -> str | None:
-    free = (key for key in grid.categorical if key not in taken)
+def _facet(grid: Grid, free: list[str]) -> str | None:
     return next((key for key in free if len(grid.levels[key]) <= _MOST_PANELS), None)
 
 
@@ -100,8 +99,8 @@ def _draw_map(
 
 def position_figure(positions: pd.DataFrame, grid: Grid, name: str, label: str) -> Figure:
     """A line for each platoon size, or else for each level of another key; a dot on the tail."""
-    hue = SIZE if SIZE in grid.levels else next(iter(grid.others()), None)
-    facet = _facet(grid, hue)
+    hue = SIZE if SIZE in grid.levels else next(iter(grid.numeric + grid.categorical), None)
+    facet = _facet(grid, grid.others(hue))
     held, columns = grid.held(hue, facet), grid.split(facet)
     figure, panels = new_figure(1, len(columns), height_in=3.1, sharey=True)
     series = list(zip(grid.split(hue), grid.looks(hue), strict=True))

@@ -44,11 +44,11 @@ def summarise(runs: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     points = _point_numbers(runs, keys)
     figures = _figures(runs)
     grouped = figures.groupby(points)
-    table = {"runs": grouped.size(), "failed": (runs["status"] != "ok").groupby(points).sum()}
+    total = (runs["status"] == "ok").groupby(points).sum()
+    table: dict[str, pd.Series] = {"runs": grouped.size(), "failed": grouped.size() - total}
     for name in _SHARES:
         table[name] = count = grouped[name].sum().astype(int)
-        total = table["runs"] - table["failed"]
-        low, high = share_interval(count.to_numpy(), total.to_numpy())
+        low, high = share_interval(count.to_numpy(dtype=float), total.to_numpy(dtype=float))
         table[f"{name}_share"] = count / total.where(total > 0)
         table[f"{name}_share_low"] = pd.Series(low)
         table[f"{name}_share_high"] = pd.Series(high)

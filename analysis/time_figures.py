@@ -1,7 +1,7 @@
 """Gap, speed, torque and age of information over time: lines for a few cars, else heat maps."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,6 @@ from analysis.metrics import Floats
 from analysis.style import DANGER, DIVERGING, INK, PALETTE, SEQUENTIAL, new_figure, paper_style
 from analysis.thinning import Cells, extreme_indices
 
-MOST_LINES = 12
 _BUCKETS = 900
 # Fewer cells than the picture has pixels, or drawing would drop some of them again.
 _CELL_COLUMNS, _CELL_ROWS = 600, 200
@@ -27,13 +26,14 @@ class _Signal:
     column: str
     label: str
     cell: Literal["lowest", "highest", "strongest"]
+    most_lines: int = 12
 
 
 _SIGNALS = {
     "gap": _Signal("gap_m", "Gap (m)", "lowest"),
     "speed": _Signal("speed_mps", "Speed (m/s)", "lowest"),
     "torque": _Signal("torque_nm", "Wheel torque (Nm)", "strongest"),
-    "age": _Signal("age_s", "Age of information (s)", "highest"),
+    "age": _Signal("age_s", "Age of information (s)", "highest", most_lines=3),  # sawteeth overlap
 }
 
 
@@ -44,14 +44,14 @@ def time_figures(
     """One figure for each signal that was recorded."""
     if trajectories.empty:
         return {}
-    many = len(vehicles) > MOST_LINES
-    cells = Cells.over(trajectories, _CELL_COLUMNS, _CELL_ROWS) if many else None
+    cells = Cells.over(trajectories, _CELL_COLUMNS, _CELL_ROWS)
     figures = {}
     for name, signal in _SIGNALS.items():
         if not np.isfinite(trajectories[signal.column].to_numpy()).any():
             continue
-        figure, (axes,) = new_figure(height_in=2.9 if many else 2.5)
-        if cells is not None:
+        many = len(vehicles) > signal.most_lines
+        figure, (axes,) = new_figure(height_in=2.9)
+        if many:
             _draw_map(figure, axes, cells, signal)
         else:
             _draw_lines(axes, vehicles, trajectories, signal)
@@ -61,7 +61,8 @@ def time_figures(
             _mark_closest(axes, trajectories, "vehicle" if many else "gap_m")
         _mark_times(axes, events, warmup_s)
         axes.set_xlabel("Time (s)")
-        _add_legend(figure, axes, above=many)
+        if entries := len(axes.get_legend_handles_labels()[1]):
+            figure.legend(loc="outside upper center", ncols=min(entries, 4), columnspacing=1.2)
         figures[name] = figure
     return figures
 
@@ -72,6 +73,7 @@ def _draw_lines(
     ids, times_s = trajectories["vehicle"].to_numpy(), trajectories["time_s"].to_numpy()
     followers = int((vehicles["role"] == "follower").sum())
     colours = iter(PALETTE[:followers] if followers <= 3 else _along_platoon(followers))
+    lines = {}
     for vehicle, role in zip(vehicles["vehicle"], vehicles["role"], strict=True):
         colour = next(colours) if role == "follower" else INK if role == "leader" else PALETTE[3]
         rows = np.flatnonzero(ids == vehicle)
@@ -79,15 +81,17 @@ def _draw_lines(
         if not np.isfinite(values).any():
             continue
         kept = extreme_indices(values, _BUCKETS)
-        axes.plot(
+        (lines[str(vehicle) if role == "follower" else f"{vehicle} ({role})"],) = axes.plot(
             times_s[rows[kept]],
             values[kept],
             color=colour,
             linewidth=0.9,
             linestyle="-." if role == "stranger" else "-",
             zorder=3 if role == "leader" else 2,
-            label=str(vehicle) if role == "follower" else f"{vehicle} ({role})",
+            gid=f"vehicle-{vehicle}",
         )
+    beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "labelspacing": 0.2}
+    axes.legend(lines.values(), lines.keys(), title="Vehicle", handlelength=1.5, **beside)
     axes.set_ylabel(signal.label)
     axes.margins(x=0.005)
     axes.set_ylim(_widened(*axes.get_ylim()), auto=True)
@@ -111,7 +115,7 @@ def _draw_map(figure: Figure, axes: Axes, cells: Cells, signal: _Signal) -> None
         mesh.set(cmap=DIVERGING, norm=CenteredNorm(halfrange=float(np.abs(grid).max()) or 1.0))
     else:
         mesh.set_clim(*_widened(grid.min(), grid.max()))
-    figure.colorbar(mesh, ax=axes, label=f"{signal.label}, {signal.cell} in cell", pad=0.015)
+    figure.colorbar(mesh, ax=axes, label=f"{signal.label},\n{signal.cell} in each cell", pad=0.015)
     axes.set(ylabel="Vehicle", ylim=cells.vehicle_edges[[-1, 0]], facecolor="#d9d9d9")
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     axes.grid(False)
@@ -151,10 +155,3 @@ def _mark_times(axes: Axes, events: pd.DataFrame, warmup_s: float) -> None:
         axes.axvline(warmup_s, color="#888888", linestyle=":", label="end of warm-up")
     if len(events) and (times_s := events["time_s"][events["event"] == "collision"]).size:
         axes.axvline(times_s.min(), color=DANGER, label="collision")
-
-
-def _add_legend(figure: Figure, axes: Axes, above: bool) -> None:
-    entries = len(axes.get_legend_handles_labels()[1])
-    if entries:
-        columns = entries if above or entries <= 6 else 6
-        figure.legend(loc="outside upper center", ncols=columns, columnspacing=1.2)

@@ -33,7 +33,9 @@ _CAUSES = {
 @paper_style()
 def vehicle_figures(vehicles: pd.DataFrame) -> dict[str, Figure]:
     """Only those with something to show. Strangers appear among the gaps alone."""
-    members = vehicles[vehicles["role"] != "stranger"]
+    numbers = pd.RangeIndex(vehicles["vehicle"].max() + 1, name="vehicle")
+    members = vehicles[vehicles["role"] != "stranger"].set_index("vehicle")
+    members = members.reindex(numbers).reset_index()  # no line may pass over a stranger's number
     figures = {
         "gap_by_vehicle": _gap_figure(vehicles),
         "energy_by_vehicle": _profile(members, _ENERGIES, "Energy (% of driving alone)", 100),
@@ -90,21 +92,21 @@ def _cause_figure(vehicles: pd.DataFrame) -> Figure | None:
     per_km = vehicles[[*_CAUSES, "wheel_energy_kj"]].div(distance_km, axis=0).astype(float)
     if per_km.isna().all(axis=None):
         return None
-    per_km = per_km.set_axis(vehicles["vehicle"]).reindex(range(vehicles["vehicle"].max() + 1))
     figure, (axes,) = new_figure(height_in=2.6)
-    edges = np.arange(len(per_km) + 1) - 0.5
+    few = len(per_km) <= _MOST_MARKERS
+    # One outline a cause, dropping to nothing between the bars: thousands of bars draw slowly.
+    half_width = 0.4 if few else 0.5
+    edges = np.add.outer(vehicles["vehicle"].to_numpy(), [-half_width, half_width]).ravel()
     above, below = np.zeros(len(per_km)), np.zeros(len(per_km))
     for (column, name), colour in zip(_CAUSES.items(), PALETTE, strict=False):
         values = per_km[column].fillna(0).to_numpy()
         base = np.where(values >= 0, above, below)
-        axes.stairs(base + values, edges, baseline=base, fill=True, color=colour, lw=0, label=name)
+        top, bottom = (np.insert(ends, range(1, len(ends)), 0) for ends in (base + values, base))
+        axes.stairs(top, edges, baseline=bottom, fill=True, color=colour, lw=0, label=name)
         above, below = above + values.clip(min=0), below + values.clip(max=0)
-    few = len(per_km) <= _MOST_MARKERS
-    if few:
-        axes.vlines(edges, below.min(), above.max(), color="white", linewidth=120 / len(edges))
     axes.plot(per_km["wheel_energy_kj"], "D" if few else "-", color=INK, label="sum: wheel energy")
     axes.use_sticky_edges = False
-    axes.set_xlim(edges[0], edges[-1])
+    axes.margins(x=0.01)
     axes.grid(False, axis="x")
     _label(axes, "Energy (kJ/km)")
     return figure

@@ -64,7 +64,7 @@ def test_lines_keep_a_one_sample_dip(make_vehicles, make_trajectories, make_even
     table = make_trajectories(size=3, samples=20_000)
     table.loc[3 * 12_345 + 2, "gap_m"] = 1.25
     axes = time_figures(make_vehicles(), table, make_events(), 0)["gap"].axes[0]
-    (line,) = (line for line in axes.lines if line.get_label() == "2")
+    (line,) = (line for line in axes.lines if line.get_gid() == "vehicle-2")
     assert [1234.5, 1.25] in line.get_xydata().tolist()
     assert len(line.get_xdata()) < 2000
 
@@ -82,13 +82,14 @@ def test_heat_maps_keep_a_one_sample_dip(make_vehicles, make_trajectories, make_
 def test_a_car_is_drawn_only_while_on_the_road(make_vehicles, make_trajectories, make_events):
     vehicles = make_vehicles(role=["leader", "follower", "stranger"])
     table = make_trajectories().query("vehicle < 2 or 5 <= time_s <= 9")
-    line = time_figures(vehicles, table, make_events(), 0)["speed"].axes[0].lines[2]
-    assert (line.get_label(), *line.get_xdata()[[0, -1]]) == ("2 (stranger)", 5, 9)
+    axes = time_figures(vehicles, table, make_events(), 0)["speed"].axes[0]
+    assert axes.lines[2].get_xdata()[[0, -1]].tolist() == [5, 9]
+    assert axes.get_legend().get_texts()[2].get_text() == "2 (stranger)"
 
 
 def test_causes_stack_by_sign_and_per_distance(make_vehicles):
     axes = vehicle_figures(make_vehicles(distance_m=[2000, 1000, 0]))["energy_by_cause"].axes[0]
-    tops = np.array([patch.get_data().values for patch in axes.patches])
+    tops = np.array([patch.get_data().values[::2] for patch in axes.patches])
     assert tops.max(axis=0).tolist() == [450, 900, 0]
     assert tops.min(axis=0).tolist() == [-50, -100, 0]
     np.testing.assert_array_equal(axes.lines[0].get_ydata(), [400, 800, np.nan])
