@@ -1,0 +1,1 @@
+"""Identify road load and drag against gap from test-track logs (Kim et al., section II)."""

@@ -1,0 +1,222 @@
+"""Fit Cr, Cv and Cx(d) on four fifths of the windows, and judge the outcome."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import ValidationError
+
+from powertrain.fitting import model
+from powertrain.fitting.levels import gap_levels, speed_levels
+from powertrain.fitting.model import BEND, FREE, NEAR, RISE, ROLLING, VISCOUS, Problem
+from powertrain.fitting.uncertainty import Uncertainty, uncertainty
+from powertrain.kernels import Floats
+from powertrain.vehicle import Vehicle
+
+FITTED, WEAK, HELD = "fitted", "poorly determined", "held"
+_SYMBOLS = ("Cr", "Cv", "Cx0", "Cx1", "Cx2", "the free gap")
+_MENDS = {
+    ROLLING: "more speeds",
+    VISCOUS: "three or more speeds at each gap",
+    RISE: "more gaps at each speed",
+    BEND: "three or more gaps",
+    FREE: "two or more gaps, and laps alone",
+}
+_CURVE_POINTS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """What a campaign says of a vehicle."""
+
+    vehicle: Vehicle
+    parameters: pd.DataFrame
+    """parameter, value, low, high, status."""
+    drag: pd.DataFrame
+    """gap_m, cx, low, high over the tested gaps, and then at an infinite gap."""
+    windows: pd.DataFrame
+    """With `error_n`, the measured road load less the fitted."""
+    warnings: list[str]
+
+
+def identify(windows: pd.DataFrame, known: Vehicle, given: Collection[str] = ()) -> Identification:
+    """Fit what the windows can identify. The rest, and the keys `given`, stay as they are known."""
+    if curve := sorted({"cx0", "cx1_m", "cx2_m", "drag_coefficient"} & set(given)):
+        raise ValueError(f"the fit finds the drag, so do not set {', '.join(curve)}")
+    wanted = [index for index, key in enumerate(model.KEYS) if key not in given]
+    training = windows[~windows["held_out"]]
+    parameters, fitted = _fit(training, known, wanted)
+    is_wild = _wild(Problem.of(training, known), parameters)
+    if is_wild.any():
+        training = training[~is_wild]
+        parameters, fitted = _fit(training, known, wanted)
+    problem = Problem.of(training, known)
+    spread = uncertainty(problem, parameters, fitted, training["piece"].to_numpy())
+    table = _parameter_table(problem, parameters, fitted, spread)
+    vehicle = _fitted_vehicle(known, parameters, keeps_model=bool(np.isinf(problem.gaps_m).all()))
+    windows = windows.assign(error_n=Problem.of(windows, known).errors_n(parameters))
+    warnings = [
+        *_on_held(training, [index for index in wanted if index not in fitted]),
+        *_on_weak(table),
+        *_on_plausibility(windows, vehicle, int(is_wild.sum())),
+    ]
+    drag = _drag_table(problem.gaps_m, parameters, spread)
+    return Identification(vehicle, table, drag, windows, warnings)
+
+
+def _fit(training: pd.DataFrame, known: Vehicle, wanted: list[int]) -> tuple[Floats, list[int]]:
+    problem, held = Problem.of(training, known), model.parameters_of(known)
+    fitted = model.separable(training, known, wanted)
+    parameters = problem.solve(held, fitted)
+    if FREE in fitted and np.sum(1 / problem.gaps_m <= parameters[FREE]) < 3:
+        # The drag still rises at the longest gap, so free air begins no sooner.
+        held[FREE] = min(held[FREE], 1 / problem.gaps_m.max())
+        fitted.remove(FREE)
+        parameters = problem.solve(held, fitted)
+    return parameters, fitted
+
+
+def _wild(problem: Problem, parameters: Floats) -> NDArray[np.bool_]:
+    """Windows far outside the scatter of the others, as after a sensor's glitch."""
+    errors_n = problem.errors_n(parameters) * problem.weights
+    errors_n = np.abs(errors_n - np.median(errors_n))
+    deviation_n = 1.4826 * np.median(errors_n)  # the standard deviation, were they normal
+    return np.asarray(errors_n > max(8 * deviation_n, 0.1 * abs(np.median(problem.loads_n))))
+
+
+def _fitted_vehicle(known: Vehicle, parameters: Floats, keeps_model: bool) -> Vehicle:
+    values: dict[str, object] = {**model.paper_values(parameters), "drag_coefficient": None}
+    if keeps_model and known.drag_model != "paper":
+        alone = model.drag_coefficients(parameters, np.array([np.inf]))[0][0]
+        values |= {"cx0": None, "drag_coefficient": alone}
+    else:
+        values["drag_model"] = "paper"
+    name = f"{known.name.removesuffix(' (changed)').removesuffix(' (fitted)')} (fitted)"
+    try:
+        return Vehicle.model_validate(known.model_dump() | values | {"name": name})
+    except ValidationError:
+        raise ValueError(
+            "the fitted road load is beyond any vehicle's. Check the units of the torque and the "
+            "speed, and the vehicle's mass, wheel radius and frontal area"
+        ) from None
+
+
+def _parameter_table(
+    problem: Problem, parameters: Floats, fitted: list[int], spread: Uncertainty
+) -> pd.DataFrame:
+    values = model.paper_values(parameters)
+    intervals = _intervals(problem, parameters, spread)
+    # Cr and Cv may well be zero, so they are judged by the force at stake and not by their value.
+    load_n = np.mean(problem.loads_n)
+    scales = [load_n / problem.normal_n.mean(), load_n / problem.speeds_mps.mean()]
+    scales += [2 * value for value in list(values.values())[NEAR:]]
+    rows = []
+    for index, (key, value) in enumerate(values.items()):
+        low, high = intervals[index]
+        status = FITTED if high - low < scales[index] / 2 else WEAK
+        if index not in fitted:
+            low, high, status = np.nan, np.nan, HELD
+        rows.append((key, value, low, high, status))
+    return pd.DataFrame(rows, columns=["parameter", "value", "low", "high", "status"])
+
+
+def _intervals(problem: Problem, parameters: Floats, spread: Uncertainty) -> Floats:
+    """Each is symmetric on a scale where its estimate is nearly normal and infinity is zero."""
+    gaps_m = problem.gaps_m[np.isfinite(problem.gaps_m)]
+    middle_m = float(np.median(gaps_m)) if len(gaps_m) else 0.0
+    offsets = np.array([0, 0, 0, 0, middle_m, 0])
+    powers = np.array([1, 1, -1, -0.5, -1, -1])
+
+    def scaled(point: Floats) -> Floats:
+        return np.asarray((np.array(list(model.paper_values(point).values())) + offsets) ** powers)
+
+    centre, nudges = scaled(parameters), 1e-6 * np.maximum(np.abs(parameters), 1e-6)
+    slopes = np.transpose([scaled(parameters + nudge) - centre for nudge in np.diag(nudges)])
+    margins = spread.margin(slopes / nudges)
+    with np.errstate(divide="ignore"):
+        ends = np.maximum([centre - margins, centre + margins], 0) ** (1 / powers) - offsets
+    intervals: Floats = np.sort(np.maximum(ends, 0), axis=0).T
+    # If the gap may have no effect at all, nothing is known of that effect's shape.
+    if len(gaps_m):
+        tested_m = np.array([gaps_m.min(), problem.gaps_m.max()])
+        effect, by_parameter = (
+            np.diff(each, axis=0)[0] for each in model.drag_coefficients(parameters, tested_m)
+        )
+        if spread.covariance[RISE, RISE] > 0 and effect <= spread.margin(by_parameter):
+            intervals[RISE:] = 0, np.inf
+    return intervals
+
+
+def _drag_table(gaps_m: Floats, parameters: Floats, spread: Uncertainty) -> pd.DataFrame:
+    tested_m = gaps_m[np.isfinite(gaps_m)]
+    if len(tested_m):
+        tested_m = np.geomspace(tested_m.min(), tested_m.max(), _CURVE_POINTS)
+    gaps_m = np.append(np.unique(tested_m), np.inf)
+    cx, slopes = model.drag_coefficients(parameters, gaps_m)
+    margins = spread.margin(slopes)
+    low = np.maximum(cx - margins, 0)
+    return pd.DataFrame({"gap_m": gaps_m, "cx": cx, "low": low, "high": cx + margins})
+
+
+def _on_held(training: pd.DataFrame, held: list[int]) -> Iterator[str]:
+    speeds, gaps = speed_levels(training["speed_mps"]), gap_levels(training["gap_m"])
+    counts = [len(np.unique(levels[np.isfinite(levels)])) for levels in (speeds, gaps)]
+    tested = " and ".join(
+        f"one {word}" if count == 1 else f"{count or 'no'} {word}s"
+        for count, word in zip(counts, ("speed", "gap"), strict=True)
+    )
+    is_never_alone = FREE in held and not np.isinf(training["gap_m"]).any()
+    if is_never_alone:
+        yield (
+            "The car never drives alone, so the data cannot identify the free gap. A lone car's "
+            "drag, and every saving against it, is the curve extrapolated to the free gap held."
+        )
+        held = [index for index in held if index != FREE]
+    if held:
+        yield (
+            f"With {tested} the data cannot identify {_listed(held)}. The vehicle's values are "
+            "held, and the other values and their intervals are right only if those are. Log "
+            f"{'; '.join(_MENDS[index] for index in held)}."
+        )
+
+
+def _on_weak(table: pd.DataFrame) -> Iterator[str]:
+    weak = np.flatnonzero(table["status"] == WEAK).tolist()
+    if loads := [index for index in weak if index < NEAR]:
+        yield (
+            f"The data cannot separate {_listed(loads)} well from the drag. Log a wider range of "
+            "speeds or more laps, or set a value that you know (the paper found Cv = 0)."
+        )
+    if shape := [index for index in weak if index >= NEAR]:
+        yield (
+            f"The data cannot pin down {_listed(shape)}: many values give nearly the same curve "
+            "over the tested gaps. Quote the curve and its interval, not these."
+        )
+
+
+def _on_plausibility(windows: pd.DataFrame, vehicle: Vehicle, wild: int) -> Iterator[str]:
+    if wild:
+        yield f"{wild} of {len(windows)} windows lie far outside the scatter and were not fitted."
+    share = (
+        np.sqrt(np.mean(windows["error_n"][windows["held_out"]] ** 2)) / windows["force_n"].mean()
+    )
+    if share > 0.25:
+        yield (
+            f"The validation error is {share:.0%} of the mean wheel force. Check the vehicle's "
+            "mass, and whether the road has a grade that the log does not give."
+        )
+    if not (
+        0.002 < vehicle.rolling_coefficient < 0.03 and 0.1 < vehicle.lone_drag_coefficient < 1.2
+    ):
+        yield (
+            f"Cr = {vehicle.rolling_coefficient:.2g} with a lone Cx of "
+            f"{vehicle.lone_drag_coefficient:.2g} is unusual on a road. Check the vehicle's mass, "
+            "wheel radius and frontal area, and that the torque is that of all wheels together."
+        )
+
+
+def _listed(indices: list[int]) -> str:
+    *others, last = (_SYMBOLS[index] for index in indices)
+    return f"{', '.join(others)} and {last}" if others else last
