@@ -96,12 +96,15 @@ def _actuate(car: Floats, load: float) -> tuple[float, float, float]:
     if car[MODE] == BY_SPEED:
         drive = (car[COMMAND] - car[SPEED]) / car[STEP] + load
         return drive, drive, 0.0
-    if car[MODE] == BY_TORQUE:
-        target = min(max(car[COMMAND] / (car[INERTIA] * car[RADIUS]), lowest), highest)
-        excess = car[DRIVE] - target
-    else:  # an ideal inner loop cancels the road load, so the lag acts on the net acceleration
-        target = min(max(car[COMMAND] + load, lowest), highest)
-        excess = min(max(car[DRIVE] - car[ROAD_LOAD] + load, lowest), highest) - target
+    if car[MODE] == BY_ACCEL:
+        # Plexe's actuator: an inner loop cancels the road load, and the net acceleration lags by
+        # backward Euler, which keeps lag / (lag + step) of it. The limits act after the lag.
+        kept = 1 / (1 - math.log(car[LAG_END])) if car[LAG_END] > 0 else 0.0
+        accel = car[COMMAND] + kept * (car[ACCEL] - car[COMMAND])
+        drive = min(max(accel + load, lowest), highest)
+        return drive, drive, 0.0
+    target = min(max(car[COMMAND] / (car[INERTIA] * car[RADIUS]), lowest), highest)
+    excess = car[DRIVE] - target
     return target + excess * car[LAG_MEAN], target + excess * car[LAG_END], excess
 
 
