@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import cosim
 from scenarios.errors import InputError
 from scenarios.leader import TraceLeader
 
@@ -70,6 +71,17 @@ def test_a_missing_setting_is_named(shared, name, settings, key):
     others = {other: value for other, value in settings.items() if other != key}
     with pytest.raises(InputError, match=f"leader.{key}"):
         motion_of(shared, name, others)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "duration_s", "distance_m"), [row for row in FILES if row[2] <= 600]
+)
+def test_the_simulated_leader_drives_the_file(shared, name, settings, duration_s, distance_m):
+    leader = {"profile": "trace", "file": str(shared / "inputs" / name), **settings}
+    overrides = {f"leader.{key}": value for key, value in leader.items()}
+    result = cosim.run(cosim.load("platoon", {"platoon.size": 2, **overrides}))
+    assert result.trajectories.time_s.max() == pytest.approx(duration_s)
+    assert result.vehicles.distance_m[0] == pytest.approx(distance_m, abs=0.06)
 
 
 def test_the_graded_trip_climbs_29_m(shared):
