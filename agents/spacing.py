@@ -100,13 +100,13 @@ def desired_gap(
     front_brake_mps2: float,
     front_drag: float,
     cover_s: float,
-    mean_age_s: float,
+    usual_age_s: float,
 ) -> tuple[float, float]:
     """The gap to aim for and its slope against speed, a time headway.
 
     `cover_s` is how much of the front car's promise is still to run when the link is at its worst.
     """
-    headway_s = min(mean_age_s + _HEADWAY_OVER_AGE_S, _RADAR_HEADWAY_S)
+    headway_s = min(usual_age_s + _HEADWAY_OVER_AGE_S, _RADAR_HEADWAY_S)
     headway_s = max(headway_s, spacing.least_headway_s)
     front = (front_brake_mps2, front_drag, cover_s, headway_s)
     gap_m = _gap_m(spacing, limits, speed, *front)

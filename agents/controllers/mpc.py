@@ -72,6 +72,7 @@ class Mpc(PromiseKeeper):
         self._guard.front.bounds, self._watched = front.bounds, front.sender
         for age_s in ages_s:
             self._record_link(front, age_s)
+        self._watch.settle()
 
     def steady_gap_m(self, speed_mps: float) -> float:
         return self._gap_and_headway(speed_mps, self._guard.front.bounds)[0]
@@ -126,7 +127,7 @@ class Mpc(PromiseKeeper):
             front.brake_mps2,
             front.drag_per_m,
             watch.promised_s - watch.peak_age_s,
-            watch.mean_age_s,
+            watch.usual_age_s,
         )
 
     def _record_link(self, message: Message | None, age_s: float) -> float:

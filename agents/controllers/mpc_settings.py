@@ -8,8 +8,8 @@ from agents.controller import Controller
 from agents.controllers.settings import PredictiveSettings
 
 # The default weights on the input and on its change, per (m/s²)² (tuned).
-COMMAND_WEIGHT = 8.0
-RATE_WEIGHT = 8.0
+COMMAND_WEIGHT = 2.0
+RATE_WEIGHT = 2.0
 
 
 class MpcSettings(PredictiveSettings):
@@ -18,7 +18,7 @@ class MpcSettings(PredictiveSettings):
     kind: Literal["mpc"] = "mpc"
     gap_weight: float = Field(1.0, gt=0, le=1e6, description="On the gap error, per m².")
     speed_weight: float = Field(
-        4.0, ge=0, le=1e6, description="On the speed relative to the front car, per (m/s)²."
+        8.0, ge=0, le=1e6, description="On the speed relative to the front car, per (m/s)²."
     )
     torque_weight: float | None = Field(
         None,
