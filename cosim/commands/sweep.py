@@ -118,4 +118,7 @@ def _rerun(
     with TemporaryDirectory(prefix="cosim-") as temporary:
         path = Path(temporary, f"{scenario.name}.toml")
         write_scenario(scenario, path.parent, path.name)
-        run.command(str(path), ["output.trajectories=true", *assignments], out, no_report)
+        try:
+            run.command(str(path), ["output.trajectories=true", *assignments], out, no_report)
+        except InputError as error:
+            raise InputError(str(error).removeprefix(f"{path}: ")) from None

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -15,8 +16,23 @@ _POLL_S = 5
 _JOBS_PER_WORKER = 2  # one running and one ready, which hides the network's delay
 
 
-def connect(address: str) -> Any:
-    """A Dask client, to be closed by the caller."""
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A Dask client."""
+    client = _connect(address)
+    try:
+        yield client
+    finally:
+        # Closing a client that has lost its scheduler logs a traceback of no use.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            client.close()
+        finally:
+            log.disabled = was_disabled
+
+
+def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
@@ -38,35 +54,43 @@ def run_on_cluster(
     jobs: Iterator[Job], most_at_once: int | None, client: Any
 ) -> Generator[tuple[Job, Outcome]]:
     """Each job with its outcome, as it finishes. Workers may come and go."""
+    suspects = []
+    for job, outcome in _dispatch(jobs, most_at_once, client):
+        if outcome is WORKER_DIED:
+            suspects.append(job)
+        else:
+            yield job, outcome
+    # Dask blames every job that a dead worker held. Only a job that runs alone can be convicted.
+    yield from _dispatch(iter(suspects), 1, client)
+
+
+def _dispatch(
+    jobs: Iterator[Job], most_at_once: int | None, client: Any
+) -> Iterator[tuple[Job, Outcome]]:
     from distributed import wait
 
     sent: dict[Any, Job] = {}
     had_workers = True
     while True:
         workers = _count_workers(client)
-        if had_workers and not workers:
-            logging.getLogger(__name__).warning("The scheduler has no workers. Waiting for some.")
-        had_workers = workers > 0
         room = (most_at_once or _JOBS_PER_WORKER * max(workers, 1)) - len(sent)
         for job in islice(jobs, max(room, 0)):
             sent[client.submit(execute, job.packed, job.seed, RELEASE, pure=False)] = job
         if not sent:
             return
-        try:
-            with client.as_current():
-                wait(list(sent), timeout=_POLL_S, return_when="FIRST_COMPLETED")
-        except (TimeoutError, CancelledError):
-            pass  # the futures tell
+        if had_workers and not workers:
+            logging.getLogger(__name__).warning("The scheduler has no workers. Waiting for some.")
+        had_workers = workers > 0
+        with suppress(TimeoutError, CancelledError), client.as_current():  # the futures will tell
+            wait(list(sent), timeout=_POLL_S, return_when="FIRST_COMPLETED")
         for future in [future for future in sent if future.done()]:
             yield sent.pop(future), _outcome(future)
 
 
 def _count_workers(client: Any) -> int:
-    try:
+    with suppress(OSError):
         if client.status == "running":
             return len(client.nthreads())
-    except OSError:
-        pass
     raise _lost_scheduler()
 
 
@@ -88,4 +112,4 @@ def _outcome(future: Any) -> Outcome:
 
 
 def _lost_scheduler() -> ConnectionError:
-    return ConnectionError("The Dask scheduler went away. Start it again, and repeat the sweep.")
+    return ConnectionError("The Dask scheduler went away. Start it again.")

@@ -90,7 +90,7 @@ class Grid:
         return scenario
 
     def _load(self, index: int) -> Scenario:
-        chosen = {}
+        chosen: dict[str, tuple[Label, Any]] = {}
         for key, axis in reversed(self._axes.items()):
             index, place = divmod(index, len(axis))
             chosen = {key: axis[place], **chosen}

@@ -10,6 +10,7 @@ from typing import Any
 
 import cloudpickle
 
+from cosim.errors import SimulationError
 from cosim.sweeps.identity import RELEASE
 from scenarios.errors import InputError
 from scenarios.loading import load
@@ -91,7 +92,8 @@ def execute(packed: bytes, seed: int, release: str) -> Outcome:
 
 
 def _failure(error: BaseException) -> Outcome:
-    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    is_ours = isinstance(error, InputError | SimulationError)
+    text = str(error) if is_ours else f"{type(error).__name__}: {error}"
     cause: BaseException | None = error
     while cause is not None and not isinstance(cause, _OF_THE_MACHINE):
         cause = cause.__cause__

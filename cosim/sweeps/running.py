@@ -5,7 +5,7 @@ from contextlib import closing, nullcontext
 
 from cosim.progress import progress_bar
 from cosim.storage import write_csv
-from cosim.sweeps.cluster import connect, run_on_cluster
+from cosim.sweeps.cluster import connected, run_on_cluster
 from cosim.sweeps.grid import Grid
 from cosim.sweeps.identity import run_id
 from cosim.sweeps.job import Job, pack
@@ -18,7 +18,7 @@ def complete(
     grid: Grid, store: Store, at_once: int | None, scheduler: str | None, progress: bool
 ) -> tuple[Tables, int]:
     """Finish the grid in a locked folder. Returns its tables and the number of new runs."""
-    with nullcontext() if scheduler is None else closing(connect(scheduler)) as client:
+    with nullcontext() if scheduler is None else connected(scheduler) as client:
         store.begin(grid)
         missing = sum(len(seeds) for _, seeds in _missing(grid, store))
         jobs = _jobs(grid, store) if missing else iter(())

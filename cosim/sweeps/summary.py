@@ -11,7 +11,7 @@ def summary_lines(tables: Tables, new_runs: int) -> Iterator[str]:
     runs = tables.runs
     ok, failed = runs[runs["status"] == "ok"], runs[runs["status"] != "ok"]
 
-    def place(row: object) -> str:
+    def place(row: int | str) -> str:
         return describe({key: runs[key][row] for key in [*tables.keys, "seed"]})
 
     stored = runs["run"].nunique() - new_runs
@@ -23,10 +23,8 @@ def summary_lines(tables: Tables, new_runs: int) -> Iterator[str]:
         )
         yield f"Closest: {gaps_m.min():.2f} m, at {place(gaps_m.idxmin())}"
     if len(energy_pct := ok["wheel_energy_pct"].dropna()):
-        yield (
-            f"Energy:  followers use {energy_pct.min():.1f} to {energy_pct.max():.1f} % "
-            "of a lone car's wheel energy"
-        )
+        ends = dict.fromkeys(f"{end:.1f}" for end in (energy_pct.min(), energy_pct.max()))
+        yield f"Energy:  followers use {' to '.join(ends)} % of a lone car's wheel energy"
     if len(failed):
         error = "".join(c if c.isprintable() else "?" for c in failed["error"].iloc[0])
         yield f"Failed:  {len(failed):,}, the first at {place(failed.index[0])}: {error}"

@@ -75,6 +75,8 @@ def read_tables(store: Store, layout: Layout) -> Tables:
 
     keys = list(layout.labels)
     runs = _frame(rows(), ["run", *keys, "seed", "status", "error", *_figure_names(), "elapsed_s"])
+    if (runs["status"] != "ok").any():  # else they would be objects, on which ~ gives numbers
+        runs = runs.astype({"violated": "boolean", "collided": "boolean"})
     return Tables(runs, _frame(positions, [*keys, "vehicle", *BY_POSITION]), keys)
 
 

@@ -165,6 +165,7 @@ def test_a_failure_is_a_row_and_only_the_machines_are_retried(executed):
     assert list(runs["status"]) == ["error", "ok", "error"]
     assert "ValueError: <b>too much</b>" in runs["error"][0]
     assert math.isnan(runs["min_gap_m"][0])
+    assert list(runs[~runs["collided"]].index) == [1]
     assert [executed.count(run) for run in runs["run"]] == [1, 1, 2]
 
 
@@ -249,13 +250,12 @@ def test_the_shipped_studies_run(study):
 
 @pytest.mark.slow
 def test_the_report_and_its_figures_follow_the_grid(tmp_path):
-    runs = sweep({"network.burst_length": ["none", 4]}, report=True, **{"network.loss": 0.3})
-    names = set(sweep_figures(runs))
-    assert {path.stem for path in tmp_path.glob("study/figures/*.png")} == names
+    runs = sweep({"network.burst_length": ["none", 4]}, **{"network.loss": 0.3})
+    assert "network.burst_length" in redraw_sweep("study", "pdf").read_text(encoding="utf-8")
+    assert {path.stem for path in tmp_path.glob("study/figures/*.png")} == set(sweep_figures(runs))
     assert len(pd.read_csv("study/summary.csv")) == 2
 
-    runs = sweep({"platoon.size": [2, 3]}, **{"network.loss": 0.3})
-    assert "platoon.size" in redraw_sweep("study", "pdf").read_text(encoding="utf-8")
+    sweep({}, report=True, **{"network.loss": 0.3})
     expected = {f"{name}.{kind}" for name in sweep_figures("study") for kind in ("png", "pdf")}
     assert {path.name for path in tmp_path.glob("study/figures/[!.]*")} == expected
 

@@ -15,6 +15,7 @@ import pytest
 import cosim
 from cosim.sweeps import cluster
 from cosim.sweeps.api import open_sweep
+from cosim.sweeps.job import WORKER_DIED, Outcome
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -195,6 +196,16 @@ def test_dask_needs_no_shared_disk_and_outlives_a_worker(study, tmp_path, python
     (gate / "open").touch()
     assert sweep.wait(timeout=120) == 0
     assert_rows_are_the_runs_alone(out, moved)
+
+
+def test_a_run_that_only_shared_a_dying_dask_worker_is_not_blamed(monkeypatch):
+    def dispatch(jobs, most_at_once, client):
+        for job in jobs:
+            yield job, WORKER_DIED if job == "deadly" or most_at_once != 1 else Outcome()
+
+    monkeypatch.setattr(cluster, "_dispatch", dispatch)
+    outcomes = dict(cluster.run_on_cluster(iter(["deadly", "harmless"]), None, None))
+    assert outcomes == {"deadly": WORKER_DIED, "harmless": Outcome()}
 
 
 def test_a_scheduler_that_does_not_answer_is_refused(monkeypatch):
