@@ -38,7 +38,8 @@ _CAPTIONS = {
     "energy_by_cause": "Where the positive work at the wheels went. Below zero: given back by a "
     "descent or by ending slower.",
     "string_stability": "Ratios of standard deviations. A curve that rises along the platoon "
-    "means that this run's disturbance grows from car to car.",
+    "means that this run's disturbance grows from car to car. A start from rest raises it too, "
+    "since later cars spend longer at low speed.",
     "age": "Age of the newest message from the car ahead, at the recorded instants. The links' "
     "mean age is taken over continuous time.",
     "delivery": "Share of packets delivered on each link: against distance if the channel has "
@@ -144,6 +145,7 @@ def _reading_note(summary: dict[str, Any], warmup_s: float, unrecorded: bool) ->
 
 
 def _energy(vehicles: pd.DataFrame) -> list[Block]:
+    members = vehicles[vehicles["role"] != "stranger"]
     captions = [
         (run_tables.QUOTED_UNITS, "Consumption in the units people quote."),
         (run_tables.WHEEL_BALANCE, "The balance at the wheels, in kJ."),
@@ -152,5 +154,5 @@ def _energy(vehicles: pd.DataFrame) -> list[Block]:
     return [
         table
         for columns, caption in captions
-        for table in run_tables.vehicle_tables(vehicles, columns, caption)
+        for table in run_tables.vehicle_tables(members, columns, caption)
     ]

@@ -31,7 +31,8 @@ _LENGTH_LABELS = {
 }
 _MOST_FACETS = 4
 _MOST_COLOURS = 12
-_NUDGE_IN = 0.035
+_MOST_REFERENCES = 6
+_NUDGE_IN = 0.09
 _WORST, _NO_RADIO, _INCOMPLETE = "worst seed", "no radio", "failed or collided runs left out"
 _NOTES: dict[str, dict[str, Any]] = {
     _NO_RADIO: {"linestyle": ":", "linewidth": 1.2},
@@ -75,6 +76,20 @@ def energy_figure(summary: pd.DataFrame, grid: Grid, key: str) -> Figure:
     return figure
 
 
+def no_radio_figure(summary: pd.DataFrame, grid: Grid) -> Figure:
+    """The paired `change` from no radio. Each controller needs a scale of its own."""
+    apart = KIND if 0 < len(grid.levels.get(KIND, ())) <= _MOST_FACETS else None
+    hue = _hue(grid, LOSS, apart)
+    held, columns = grid.held(LOSS, apart, hue), grid.split(apart)
+    figure, panels = new_figure(1, len(columns), height_in=3.1)
+    for axes, column in zip(panels, columns, strict=True):
+        _draw(axes, summary, grid, "change", LOSS, hue, held | column)
+        axes.set(title=describe(column), xlabel=key_label(LOSS))
+    panels[0].set_ylabel("Wheel energy over no radio (points)")
+    _finish(figure, grid, hue, held)
+    return figure
+
+
 def _panel_figure(summary: pd.DataFrame, grid: Grid, key: str, labels: Mapping[str, str]) -> Figure:
     hue = _hue(grid, key)
     held = grid.held(key, hue)
@@ -91,8 +106,8 @@ def _panel_figure(summary: pd.DataFrame, grid: Grid, key: str, labels: Mapping[s
     return figure
 
 
-def _hue(grid: Grid, key: str) -> str | None:
-    fitting = (other for other in grid.others(key) if len(grid.levels[other]) <= _MOST_COLOURS)
+def _hue(grid: Grid, *taken: str | None) -> str | None:
+    fitting = (key for key in grid.others(*taken) if len(grid.levels[key]) <= _MOST_COLOURS)
     return next(fitting, None)
 
 
@@ -106,6 +121,7 @@ def _draw(
     held: dict[str, Any],
 ) -> None:
     series, share = grid.split(hue), name.endswith("_share")
+    with_no_radio = grid.has_no_radio and not share and key in grid.numeric and hue != LOSS
     for at, (level, (colour, marker)) in enumerate(zip(series, grid.looks(hue), strict=True)):
         points = select(summary, held | level).sort_values(key)
         places = grid.places(key, points[key])
@@ -124,13 +140,13 @@ def _draw(
             capthick=0.7,
         )
         if share and key in grid.numeric:
-            _nudge(axes, bars, at - (len(series) - 1) / 2)
+            _nudge(axes, bars, (at + 0.5) / len(series) - 0.5)
         if name == "min_gap_m" and (points["min_gap_m_n"] > 1).any():
             _note(axes, _WORST, places, points["worst_gap_m"], colour)
         whole_drive = not share and name != "min_gap_m"
         left_out = (points["failed"] + whole_drive * points["collided"]).to_numpy() > 0
         _mark_incomplete(axes, places[left_out], values[left_out], colour)
-        if grid.has_no_radio and not share and key in grid.numeric and hue != LOSS:
+        if with_no_radio and len(series) <= _MOST_REFERENCES:
             silent = select(summary, held | level | {LOSS: NO_RADIO}).sort_values(key)
             _draw_no_radio(axes, grid, silent, name, key, colour)
     grid.lay_out(axes, key)
@@ -139,9 +155,9 @@ def _draw(
         axes.yaxis.set_major_formatter(PercentFormatter(1))
 
 
-def _nudge(axes: Axes, bars: ErrorbarContainer, steps: float) -> None:
+def _nudge(axes: Axes, bars: ErrorbarContainer, share_of_width: float) -> None:
     """Shares often coincide at zero, where one series would hide the others."""
-    shift = ScaledTranslation(steps * _NUDGE_IN, 0, axes.figure.dpi_scale_trans)
+    shift = ScaledTranslation(share_of_width * _NUDGE_IN, 0, axes.figure.dpi_scale_trans)
     for artist in bars.get_children():
         artist.set_transform(axes.transData + shift)
 

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.style import paper_style
-from analysis.sweep_curves import energy_figure, length_figure, overview_figure
-from analysis.sweep_grid import SIZE, Grid
+from analysis.sweep_curves import energy_figure, length_figure, no_radio_figure, overview_figure
+from analysis.sweep_grid import LOSS, NO_RADIO, SIZE, Grid
 from analysis.sweep_maps import heat_map_figure, position_figure
-from analysis.sweep_statistics import summarise
+from analysis.sweep_statistics import paired_change, summarise
 
 _MOST_MAPPED_KEYS = 3
 _BY_POSITION = {
@@ -28,8 +28,9 @@ def sweep_figures(
     """Figures by name, which can serve as a file name: a key's dots become underscores.
 
     `energy_against_KEY` for the main key, `against_KEY` for each, `map_KEY_and_KEY` for pairs,
-    `energy_against_length` if the size varied, and `energy_by_position`, `gap_by_position` and
-    `amplification_by_position`. One with nothing to show is left out.
+    `energy_against_length` if the size varied, `energy_over_no_radio` if the loss reached 1, and
+    `energy_by_position`, `gap_by_position` and `amplification_by_position`. One with nothing to
+    show is left out.
     """
     if not (runs["status"] == "ok").any():
         return {}
@@ -43,6 +44,10 @@ def sweep_figures(
             figures[f"energy_against_{_slug(ranked[0])}"] = energy_figure(summary, grid, ranked[0])
         if SIZE in ranked:
             figures["energy_against_length"] = length_figure(summary, grid, SIZE)
+        if grid.has_no_radio:
+            change = paired_change(runs, keys, "wheel_energy_pct", LOSS, NO_RADIO)
+            paired = summary.join(change.drop(columns=list(keys)))
+            figures["energy_over_no_radio"] = no_radio_figure(paired, grid)
     for key in ranked:
         figures[f"against_{_slug(key)}"] = overview_figure(summary, grid, key)
     # With three keys or more, the first categorical one gets a panel for each level instead.

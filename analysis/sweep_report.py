@@ -34,12 +34,17 @@ _METHOD = (
 _PLACES = {
     "energy_against_length": ("Energy", "The platoon's mean includes the leader."),
     "energy_against_": ("Energy", "Mean over the followers."),
+    "energy_over_": (
+        "Energy",
+        "Each run less the same seed's run with no radio. Below zero the radio saves energy. "
+        "The panels' scales differ.",
+    ),
     "against_": (
         "Against each key",
         "Throughput is the flow of a lane filled with such followers.",
     ),
     "map_": ("Two keys at once", "Darker is worse. Grey: no run counts."),
-    "": ("Along the platoon", "Means over seeds."),
+    "": ("Along the platoon", "Means over the seeds without a failure or a collision."),
 }
 # summary column -> (heading, factor, decimals)
 _ESTIMATES = {

@@ -48,7 +48,7 @@ def summarise(runs: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     table: dict[str, pd.Series] = {"runs": grouped.size(), "failed": grouped.size() - total}
     for name in _SHARES:
         table[name] = count = grouped[name].sum().astype(int)
-        low, high = share_interval(count.to_numpy(dtype=float), total.to_numpy(dtype=float))
+        low, high = share_interval(np.asarray(count), np.asarray(total))
         table[f"{name}_share"] = count / total.where(total > 0)
         table[f"{name}_share_low"] = pd.Series(low)
         table[f"{name}_share_high"] = pd.Series(high)

@@ -68,6 +68,13 @@ def test_no_radio_is_a_labelled_level(degradation):
     assert "no radio" in [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+def test_the_change_from_no_radio_is_paired(degradation):
+    axes = degradation["energy_over_no_radio"].axes[1]
+    assert curves(axes) == [[-10, -5, 0], [-10, -5, 0]]
+    bars = np.array(axes.containers[0].lines[2][0].get_segments())
+    assert np.ptp(bars[:, :, 1], axis=1).tolist() == [0, 0, 0]  # a seed's own offset cancels
+
+
 def test_a_mean_that_lacks_a_collided_run_is_marked(degradation):
     calm, crashed = degradation["energy_against_network_loss"].axes
     assert noted(calm, "failed or collided runs left out") == []
@@ -121,5 +128,5 @@ def test_a_sweep_that_only_failed_or_varied_nothing_still_has_a_page():
 )
 def test_odd_and_unfinished_grids_are_drawn(vary):
     page = page_of(grid_runs(vary, seeds=1).iloc[:-1], list(vary))
-    assert page.count("<img") == 4
+    assert page.count("<img") == 4 + (LOSS in vary)
     assert not re.search(r"\bnan\b", page)
