@@ -21,6 +21,7 @@ from scenarios.attachments import MAX_FILE_BYTES
 from scenarios.errors import InputError
 from scenarios.fit_log import LogOptions, read_log
 from scenarios.loading import load
+from scenarios.overrides import nest
 from scenarios.roster import roster
 from scenarios.tables import listing
 
@@ -124,9 +125,9 @@ def fit_logs(
 
 def _known_vehicle(choice: _Path, overrides: Mapping[str, Any]) -> Vehicle:
     """It is named and checked exactly as in a scenario."""
-    keys = {f"platoon.vehicle.{key}": value for key, value in overrides.items()}
+    vehicle = {"base": str(choice), **nest(overrides)} if overrides else str(choice)
     try:
-        scenario = load("platoon", {"platoon.size": 1, "platoon.vehicle": str(choice), **keys})
+        scenario = load("platoon", {"platoon.size": 1, "platoon.vehicle": vehicle})
     except InputError as error:
         raise InputError(str(error).replace("platoon.vehicle", "vehicle")) from None
     return roster(scenario)[0].vehicle

@@ -1,11 +1,12 @@
 """The bundled vehicles, and users' own from a table. docs/vehicles.md gives every source."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from pydantic import Field
 
-from powertrain.components import Battery, EfficiencyCurve, Engine, Motor
+from powertrain.components import Battery, EfficiencyCurve, EfficiencyMap, Engine, Motor
 from powertrain.parameters import Parameters
 from powertrain.vehicle import GRAVITY_MPS2, Vehicle
 
@@ -124,6 +125,17 @@ class _EpaTable(Parameters):
     epa: EpaRoadLoad
 
 
+_TABLES: dict[str, type[Parameters]] = {
+    "": Vehicle,
+    "epa.": EpaRoadLoad,
+    "battery.": Battery,
+    "motor.": Motor,
+    "motor.curve.": EfficiencyCurve,
+    "motor.map.": EfficiencyMap,
+    "engine.": Engine,
+    "engine.curve.": EfficiencyCurve,
+    "engine.map.": EfficiencyMap,
+}
 _EPA_KEYS = ("rolling_coefficient", "viscous_n_per_mps", "drag_coefficient", "cx0")
 # Giving one of a pair takes the other out of the base.
 _RIVALS = {"curve": "map", "map": "curve", "cx0": "drag_coefficient", "drag_coefficient": "cx0"}
@@ -131,6 +143,7 @@ _RIVALS = {"curve": "map", "map": "curve", "cx0": "drag_coefficient", "drag_coef
 
 def vehicle_from_table(table: Mapping[str, Any]) -> Vehicle:
     """The vehicle of a parsed file: Vehicle's keys, and optionally `base` and an `epa` table."""
+    _check_keys(table, "")
     own = dict(table)
     base, epa = own.pop("base", None), own.pop("epa", None)
     if epa is not None:
@@ -138,11 +151,23 @@ def vehicle_from_table(table: Mapping[str, Any]) -> Vehicle:
             raise ValueError(f"the epa table sets the road load; remove {', '.join(clashes)}")
         own |= {"rolling_coefficient": 0, "viscous_n_per_mps": 0, "drag_coefficient": 0}
     vehicle = Vehicle.model_validate(own if base is None else _on_base(base, own))
-    if vehicle.drag_model != "paper" and (idle := {"cx1_m", "cx2_m", "free_gap_m"} & set(own)):
-        raise ValueError(f'only drag_model = "paper" uses {", ".join(sorted(idle))}')
     if epa is None:
         return vehicle
     return _with_epa_load(vehicle, _EpaTable.model_validate({"epa": epa}).epa)
+
+
+def _check_keys(table: Mapping[str, Any], where: str) -> None:
+    """Name the nearest match of a misspelt key; and pydantic would read true as 1."""
+    known = [*_TABLES[where].model_fields, *(() if where else ("base", "epa"))]
+    for key, value in table.items():
+        if key not in known:
+            near = get_close_matches(str(key).lower(), known, n=1)
+            mend = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(known)}."
+            raise ValueError(f"unknown key {where}{key}. {mend}")
+        if isinstance(value, bool):
+            raise ValueError(f"{where}{key} takes a number or a name, not true or false")
+        if isinstance(value, Mapping) and f"{where}{key}." in _TABLES:
+            _check_keys(value, f"{where}{key}.")
 
 
 def _on_base(base: object, own: dict[str, Any]) -> dict[str, Any]:

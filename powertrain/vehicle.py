@@ -102,6 +102,9 @@ class Vehicle(Parameters):
             raise ValueError("give either drag_coefficient (of the vehicle alone) or cx0")
         if self.cx0 is not None and self.drag_model != "paper":
             raise ValueError(f"drag_model {self.drag_model!r} needs drag_coefficient, not cx0")
+        for key in ("cx1_m", "cx2_m", "free_gap_m") if self.drag_model != "paper" else ():
+            if getattr(self, key) != Vehicle.model_fields[key].default:
+                raise ValueError(f'only drag_model = "paper" uses {key}; remove it')
         if self.cx1_m > self.cx2_m:
             raise ValueError("cx1_m must not exceed cx2_m, or the drag is negative at short gaps")
         rolling_n = self.mass_kg * GRAVITY_MPS2 * self.rolling_coefficient

@@ -1,16 +1,19 @@
 """A test-track log from a user's file, for `cosim fit`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from scenarios import quantities, units
 from scenarios.errors import InputError
 from scenarios.motion import Floats
 from scenarios.quantities import Quantity
-from scenarios.tables import Table, read_table
+from scenarios.reading.cells import Cells
+from scenarios.reading.grid import read_grid
+from scenarios.tables import Table
 from scenarios.trace_file import MAX_GRADE
 from scenarios.trace_options import MAX_SPEED_MPS
 from scenarios.validation import suggestion
@@ -76,7 +79,9 @@ def read_log(
     setting: Callable[[str], str],
 ) -> tuple[pd.DataFrame, list[str]]:
     """The log in SI units, with an infinite gap where the car is alone, and how it was read."""
-    table = read_table(name, data, options.sheet, decimal=options.decimal, setting=setting)
+    grid = read_grid(name, data, options.sheet, setting)
+    grid = replace(grid, columns=[_without_infinity(cells) for cells in grid.columns])
+    table = Table(name, setting, grid, options.decimal)
     reader = _Reader(table.where(options.where), options)
     times_s = reader.times_s()
     log = pd.DataFrame(
@@ -98,6 +103,11 @@ def read_log(
     for energy in ("battery", "fuel"):
         log[f"{energy}_w"] = log[f"{energy}_w"].where(active == energy)
     return log.fillna({"gap_m": np.inf}), [*reader.table.notes, *reader.notes]
+
+
+def _without_infinity(cells: Cells) -> Cells:
+    """An infinite gap says the same as an empty one, and tables hold finite numbers only."""
+    return pc.replace_substring_regex(cells, r"(?i)^\+?(inf|infinity|∞)$", "")
 
 
 @dataclass
@@ -155,7 +165,7 @@ class _Reader:
             return self.filled(np.nan)
         column = self.table.pick(_MEASURED["gap"], self.options.columns.get("gap"))
         gaps_m, written = self.measure("gap"), self.table.numbers(column)
-        gaps_m[(gaps_m == np.inf) | (written == self.options.alone_gap)] = np.nan
+        gaps_m[written == self.options.alone_gap] = np.nan
         if len(touching := np.flatnonzero(gaps_m <= 0)):
             raise self.table.error(
                 touching[0],

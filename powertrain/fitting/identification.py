@@ -25,6 +25,7 @@ _MENDS = {
     FREE: "two or more gaps, and laps alone",
 }
 _CURVE_POINTS = 25
+_TRIMMING_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,21 +49,24 @@ def identify(windows: pd.DataFrame, known: Vehicle, given: Collection[str] = ())
     wanted = [index for index, key in enumerate(model.KEYS) if key not in given]
     training = windows[~windows["held_out"]]
     parameters, fitted = _fit(training, known, wanted)
-    is_wild = _wild(Problem.of(training, known), parameters)
-    if is_wild.any():
-        training = training[~is_wild]
-        parameters, fitted = _fit(training, known, wanted)
+    is_wild = np.zeros(len(training), dtype=bool)
+    for _ in range(_TRIMMING_ROUNDS):  # a gross glitch hides smaller ones
+        was_wild, is_wild = is_wild, _wild(Problem.of(training, known), parameters)
+        if (is_wild == was_wild).all():
+            break
+        parameters, fitted = _fit(training[~is_wild], known, wanted)
+    training = training[~is_wild]
     problem = Problem.of(training, known)
     spread = uncertainty(problem, parameters, fitted, training["piece"].to_numpy())
     table = _parameter_table(problem, parameters, fitted, spread)
     vehicle = _fitted_vehicle(known, parameters, keeps_model=bool(np.isinf(problem.gaps_m).all()))
     windows = windows.assign(error_n=Problem.of(windows, known).errors_n(parameters))
+    drag = _drag_table(problem.gaps_m, parameters, spread)
     warnings = [
         *_on_held(training, [index for index in wanted if index not in fitted]),
-        *_on_weak(table),
+        *_on_weak(table, drag),
         *_on_plausibility(windows, vehicle, int(is_wild.sum())),
     ]
-    drag = _drag_table(problem.gaps_m, parameters, spread)
     return Identification(vehicle, table, drag, windows, warnings)
 
 
@@ -83,14 +87,14 @@ def _wild(problem: Problem, parameters: Floats) -> NDArray[np.bool_]:
     errors_n = problem.errors_n(parameters) * problem.weights
     errors_n = np.abs(errors_n - np.median(errors_n))
     deviation_n = 1.4826 * np.median(errors_n)  # the standard deviation, were they normal
-    return np.asarray(errors_n > max(8 * deviation_n, 0.1 * abs(np.median(problem.loads_n))))
+    return np.asarray(errors_n > max(6 * deviation_n, 0.005 * abs(np.median(problem.loads_n))))
 
 
 def _fitted_vehicle(known: Vehicle, parameters: Floats, keeps_model: bool) -> Vehicle:
     values: dict[str, object] = {**model.paper_values(parameters), "drag_coefficient": None}
     if keeps_model and known.drag_model != "paper":
         alone = model.drag_coefficients(parameters, np.array([np.inf]))[0][0]
-        values |= {"cx0": None, "drag_coefficient": alone}
+        values = {key: values[key] for key in model.KEYS[:NEAR]} | {"drag_coefficient": alone}
     else:
         values["drag_model"] = "paper"
     name = f"{known.name.removesuffix(' (changed)').removesuffix(' (fitted)')} (fitted)"
@@ -182,12 +186,14 @@ def _on_held(training: pd.DataFrame, held: list[int]) -> Iterator[str]:
         )
 
 
-def _on_weak(table: pd.DataFrame) -> Iterator[str]:
+def _on_weak(table: pd.DataFrame, drag: pd.DataFrame) -> Iterator[str]:
     weak = np.flatnonzero(table["status"] == WEAK).tolist()
-    if loads := [index for index in weak if index < NEAR]:
+    margin = (drag["high"] / drag["cx"]).max() - 1
+    if margin > 0.05 or {ROLLING, VISCOUS} & set(weak):
         yield (
-            f"The data cannot separate {_listed(loads)} well from the drag. Log a wider range of "
-            "speeds or more laps, or set a value that you know (the paper found Cv = 0)."
+            f"The data give Cx only to ±{margin:.0%}, since Cr and Cv can stand in for part of the "
+            "drag. Log a wider range of speeds, or set viscous_n_per_mps or rolling_coefficient "
+            "if you know it (the paper found Cv = 0)."
         )
     if shape := [index for index in weak if index >= NEAR]:
         yield (

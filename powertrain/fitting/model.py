@@ -21,7 +21,7 @@ _LOWEST = np.array([0, 0, 1e-6, 1e-7, 1e-3, 0])
 _HIGHEST = np.array([np.inf, np.inf, np.inf, 1e3, 2, 0.5])
 _SCALES = np.array([0.01, 1, 0.1, 0.01, 0.01, 0.01])
 # Where parameters cannot be told apart, the earlier is fitted and the later is held.
-_PRIORITY = (NEAR, ROLLING, RISE, FREE, BEND, VISCOUS)
+_PRIORITY = (NEAR, RISE, ROLLING, FREE, BEND, VISCOUS)
 
 
 def parameters_of(vehicle: Vehicle) -> Floats:

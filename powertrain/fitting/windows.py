@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from powertrain.compiling import compiled
 from powertrain.kernels import ENGINE, MOTOR, Floats, electric_flow, fuel_flow, pack
@@ -30,9 +31,10 @@ def average_windows(logs: Sequence[pd.DataFrame], vehicle: Vehicle) -> pd.DataFr
     """
     steps = pd.concat([_steps(log, vehicle) for log in logs], ignore_index=True)
     lap, usable = steps.pop("is_break").cumsum(), steps.pop("usable")
-    stretch = (~usable).cumsum()[usable]
-    steps, lap = steps[usable], lap[usable]
-    window_s = float(np.clip(steps["duration_s"].sum() / 100, 1.0, WINDOW_S))
+    window_s = float(np.clip(steps["duration_s"][usable].sum() / 100, 1.0, WINDOW_S))
+    steps = _smoothed(steps.where(usable), window_s / 2)
+    usable = steps["load_n"].notna()
+    steps, lap, stretch = steps[usable], lap[usable], (~usable).cumsum()[usable]
     starts = _starts(steps["duration_s"], stretch, window_s)
 
     durations_s = steps.pop("duration_s").to_numpy()
@@ -67,9 +69,9 @@ def _steps(log: pd.DataFrame, vehicle: Vehicle) -> pd.DataFrame:
         | (is_alone != is_alone.shift(fill_value=False))
     )
     # Choosing rows by their own noisy force would keep the high readings and bias the fit.
-    smooth_n = (
-        mean["force_n"].rolling(max(round(1 / usual_s), 1), center=True, min_periods=1).mean()
-    )
+    rows = max(round(1 / usual_s), 1)
+    smooth_n = mean["force_n"].rolling(rows, center=True, min_periods=1).mean()
+    is_pulling = smooth_n.rolling(rows + 2, center=True, min_periods=1).min() > 0
     cosine = 1 / np.hypot(1, mean["grade"])
     inertia_n = vehicle.inertial_mass_kg * change["speed_mps"] / duration_s
     slope_n = vehicle.mass_kg * GRAVITY_MPS2 * mean["grade"] * cosine
@@ -83,18 +85,29 @@ def _steps(log: pd.DataFrame, vehicle: Vehicle) -> pd.DataFrame:
         fuel_model_w=model_w[1],
     )
     is_known = steps["load_n"].notna() & steps["gap_m"].notna()
-    usable = ~is_break & is_known & (speed_mps > MIN_SPEED_MPS) & (smooth_n > 0)
+    usable = ~is_break & is_known & (speed_mps > MIN_SPEED_MPS) & is_pulling
     return steps.assign(is_break=is_break, usable=usable)
 
 
-def _starts(durations_s: "pd.Series[float]", group: "pd.Series[int]", length_s: float) -> list[int]:
+def _smoothed(steps: pd.DataFrame, length_s: float) -> pd.DataFrame:
+    """A moving mean of every term alike, so that no window rests on one noisy speed at each end."""
+    durations_s = steps["duration_s"]
+    count = max(round(length_s / durations_s.median()), 1) if durations_s.notna().any() else 1
+    mean_s = durations_s.rolling(count, center=True).mean()
+    sums = steps.mul(durations_s, axis=0).rolling(count, center=True).mean()
+    return sums.div(mean_s, axis=0).assign(duration_s=mean_s, gap_m=steps["gap_m"])
+
+
+def _starts(
+    durations_s: "pd.Series[float]", group: "pd.Series[int]", length_s: float
+) -> NDArray[np.intp]:
     """Where parts begin that divide each group evenly, none shorter than the length if it can."""
     by_group = durations_s.groupby(group)
     total_s = by_group.transform("sum")
     middle_s = by_group.cumsum() - durations_s / 2
     part = np.floor(middle_s / total_s * np.maximum(np.floor(total_s / length_s + 1e-6), 1))
     is_new = np.diff(part, prepend=-1) != 0
-    return list(np.flatnonzero(is_new | (np.diff(group, prepend=-1) != 0)))
+    return np.flatnonzero(is_new | (np.diff(group, prepend=-1) != 0))
 
 
 def _pieces(durations_s: "pd.Series[float]", lap: "pd.Series[int]") -> Floats:
