@@ -24,9 +24,10 @@ from scenarios.roster import roster
 CAVEAT = (
     "Energy in the steady state, as a percentage of the front car's. The paper gives neither its "
     "weights nor the drag of a lone car: ours were chosen against its wheel energies, so that "
-    "agreement is a calibration. Its fuel and battery figures were measured; ours are modelled."
+    "agreement is a calibration. Its fuel and battery figures come from measurements; "
+    "ours from a model."
 )
-_FRONT_SPEEDS_MPS = (0.0, 15.0, 25.0)
+_FRONT_SPEEDS_MPS = (15.0, 25.0, 35.0)
 
 
 @dataclass(frozen=True)
@@ -48,15 +49,15 @@ EXPERIMENTS = {
         "Measurement delay", "h = {:g}", (2, 1, 0), lambda steps: {"network.latency_s": 0.2 * steps}
     ),
     "braking": Experiment(
-        "The front car's braking bound",
-        "a_min = {:g} m/s²",
+        "The front car's braking bound, m/s²",
+        "a_min = {:g}",
         (-9, -6, -3),
         lambda accel: {"leader.min_accel_mps2": accel},
     ),
     "trust": Experiment(
         "Trust horizon", "N_T = {:g}", (0, 3, 8), lambda steps: {"controller.trust_steps": steps}
     ),
-    "noise": Experiment("Measurement noise", "n_max = {:g} m, m/s", (0, 0.15, 0.3), _noise),
+    "noise": Experiment("Measurement noise, m and m/s", "n_max = {:g}", (0, 0.15, 0.3), _noise),
 }
 
 

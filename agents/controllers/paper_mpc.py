@@ -77,7 +77,7 @@ class PaperMpc(Controller):
             outcome = Outcome.INFEASIBLE
 
         if outcome is Outcome.SOLVED:
-            torque_nm = self._torques_nm.item(0)
+            torque_nm: float = self._torques_nm.item(0)
             if self._speeds_mps.item(1) < _STANDSTILL_MPS:
                 torque_nm = self._stopping_torque_nm(seen)
         else:  # the plan is still that of `pose`: full braking

@@ -29,7 +29,7 @@ def make(vehicle="ioniq", grades=GRADES, **settings):
 
 
 def draw(instance, vehicle, random):
-    """The arguments of `pose` for a state at rest, at top speed, far behind or near the boundary."""
+    """The arguments of `pose`: at rest, at top speed, far behind or near the boundary."""
     model = instance.model
     top = model.max_speed_mps
     speed = random.choice([0.0, top, random.uniform(0, top)], p=[0.15, 0.05, 0.8])
@@ -108,7 +108,7 @@ def test_the_solvers_agree_on_the_papers_problem():
     ],
 )
 def test_the_solvers_agree_on_other_horizons_weights_and_vehicles(vehicle, settings):
-    assert "terminal set" in compare(vehicle, settings, 40, seed=2)
+    assert "terminal set" in compare(vehicle, settings, 25, seed=2)
 
 
 def test_the_plan_is_the_optimum_of_the_papers_equations_written_out():

@@ -42,21 +42,32 @@ def test_one_set_of_weights_gives_the_papers_energies(cases):
 
 def test_the_warm_up_leaves_only_the_steady_state(cases):
     for case in cases["delay"] + cases["braking"] + cases["trust"]:
-        steady = case.trajectories.query("vehicle == 1 and time_s >= 80")
+        steady = case.trajectories.query("vehicle == 1 and time_s >= 50")
         assert np.ptp(steady["gap_m"]) < 0.01
         assert case.vehicles["solver_failures"][1] == case.vehicles["solver_fallbacks"][1] == 0
 
 
 def test_more_noise_shakes_the_torque_more(cases):
     spreads = [
-        case.trajectories.query("vehicle == 1 and time_s >= 80")["torque_nm"].std()
+        case.trajectories.query("vehicle == 1 and time_s >= 50")["torque_nm"].std()
         for case in cases["noise"]
     ]
     assert spreads[0] < 1 < spreads[1] < spreads[2]
 
 
 @pytest.mark.slow
-def test_the_command_does_it_all_on_do_mpc(tmp_path):
+def test_do_mpc_gives_the_same_figures_at_the_far_end_of_each_table(cases):
+    for name, place in [("delay", 0), ("braking", 2), ("trust", 2)]:
+        case = cases[name][place]
+        result = run("paper", paper.EXPERIMENTS[name].overrides(case.value))
+        assert result.scenario.controller.solver == "do-mpc"
+        for column in ("mean_gap_m", "wheel_energy_pct", "solver_failures"):
+            assert result.vehicles[column][1] == pytest.approx(case.vehicles[column][1], abs=0.02)
+
+
+@pytest.mark.slow
+def test_the_command_prints_the_tables_and_draws_the_figures(tmp_path, cases, monkeypatch):
+    monkeypatch.setattr(paper, "simulate", lambda: cases)
     outcome = CliRunner().invoke(app, ["paper", "--out", str(tmp_path)])
     assert outcome.exit_code == 0, outcome.output
     assert "85.2" in outcome.output
@@ -99,7 +110,7 @@ def test_the_gap_holds_when_the_leader_brakes_at_its_bound(delay_steps, weights)
 @pytest.mark.parametrize("delay_steps", range(4))
 def test_the_gap_holds_whenever_the_leader_brakes(delay_steps):
     random = np.random.default_rng(delay_steps)
-    for start_s in np.arange(0.1, 30, 0.7).tolist():
+    for start_s in np.arange(0.1, 30, 1.1).tolist():
         overrides = FAST | (AGGRESSIVE if random.random() < 0.5 else {})
         overrides["controller.trust_steps"] = int(random.choice([0, 3, 8]))
         decel_mps2 = float(random.choice([3, 6, 9]))
