@@ -30,8 +30,7 @@ _MANY_LINKS = 200
 def delivery_figure(links: pd.DataFrame) -> Figure:
     """Each link's delivery against its length, or against its receiver if no length is known."""
     figure, (axes,) = new_figure(height_in=2.6)
-    links = links[links["sent"] > 0]
-    places, label = _places(links)
+    links, places = _lay_out(axes, links, by_distance=_distances_m(links).count() > 0)
     many = len(links) > _MANY_LINKS
     axes.scatter(
         places,
@@ -48,16 +47,15 @@ def delivery_figure(links: pd.DataFrame) -> Figure:
         axes.plot(groups.index, shares, color=PALETTE[1], label="nearby links together")
         figure.legend(loc="outside right upper")
     axes.set(ylabel="Delivered (%)", ylim=(-3, 103))
-    _label_places(axes, places, label)
     return figure
 
 
 @paper_style()
 def loss_figure(links: pd.DataFrame) -> Figure:
-    """The share of packets lost to each cause, by length of link or else by receiver."""
+    """The share of packets lost to each cause, by length of link or, if alike, by receiver."""
     figure, (axes,) = new_figure(height_in=2.6)
-    links = links[links["sent"] > 0]
-    places, label = _places(links)
+    lengths_m = _distances_m(links)
+    links, places = _lay_out(axes, links, by_distance=lengths_m.max() > 2 * lengths_m.min())
     groups, width = _grouped(links, places)
     below = np.zeros(len(groups))
     for cause, (name, colour) in _CAUSES.items():
@@ -70,7 +68,6 @@ def loss_figure(links: pd.DataFrame) -> Figure:
     else:
         axes.text(0.5, 0.5, "No packet was lost", ha="center", transform=axes.transAxes)
     axes.set(ylabel="Lost (%)", ylim=(0, min(1.05 * below.max(initial=1), 100)))
-    _label_places(axes, places, label)
     return figure
 
 
@@ -122,18 +119,27 @@ def curve_figure(curve: pd.DataFrame) -> Figure:
     return figure
 
 
-def _places(links: pd.DataFrame) -> tuple["pd.Series[float]", str]:
-    if "mean_distance_m" in links and links["mean_distance_m"].notna().any():
-        return links["mean_distance_m"], "Mean distance (m)"
-    return links["receiver"], "Receiver"
+def _distances_m(links: pd.DataFrame) -> "pd.Series[float]":
+    return links.reindex(columns=["mean_distance_m"])["mean_distance_m"]
 
 
-def _label_places(axes: Axes, places: "pd.Series[float]", label: str) -> None:
-    axes.set_xlabel(label)
-    axes.set_xlim(0, max(1.04 * places.max(), places.max() + 1) if len(places) else 1)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if places.min() == 0:
-        axes.set_xlim(left=-0.5)
+def _lay_out(
+    axes: Axes, links: pd.DataFrame, by_distance: bool
+) -> tuple[pd.DataFrame, "pd.Series[float]"]:
+    """Set the horizontal axis up, and return the links to draw and their places on it."""
+    links = links[links["sent"] > 0]
+    if by_distance:
+        farthest_m = 2 * _distances_m(links)[links["delivered"] > 0].max()
+        beyond = _distances_m(links) > farthest_m
+        if beyond.sum() > _MOST_GROUPS:  # they would squeeze the rest into a corner
+            axes.set_title(f"{beyond.sum()} links longer than {farthest_m:.0f} m delivered nothing")
+            links = links[~beyond]
+    places = _distances_m(links) if by_distance else links["receiver"]
+    axes.set_xlabel("Mean distance (m)" if by_distance else "Receiver")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    if len(links):
+        axes.set_xlim(0 if by_distance else places.min() - 0.6, 1.03 * places.max() + 0.6)
+    return links, places
 
 
 def _grouped(links: pd.DataFrame, places: "pd.Series[float]") -> tuple[pd.DataFrame, int]:

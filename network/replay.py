@@ -53,7 +53,7 @@ class ReplayChannel(Channel):
         own_start_s = max(math.floor(first_s / period_s + 1e-6) * period_s, 0.0)
         self._start_s = own_start_s if settings.start_s is None else settings.start_s
         periods = math.floor((self._last_s - self._start_s) / period_s + 1e-6) + 1
-        if periods < 1 or first_s > self._start_s + 1 + period_s:
+        if periods < 1:
             raise ChannelError(
                 f"{log.name} runs from {first_s:.15g} s to {self._last_s:.15g} s, and t = 0 would "
                 f"be at {self._start_s:.15g} s. Set network.start_s to a time within it."

@@ -36,7 +36,7 @@ _OUTCOMES = {
     **{cause.name.lower(): float(cause) for cause in Cause},
 }
 _LOST_FLAGS = {**dict.fromkeys(_NO, _ARRIVED), **dict.fromkeys(_YES, float(Cause.UNKNOWN))}
-_NEVER_RECEIVED = re.compile(r"[-−]1([.,]0*)?")  # as loggers mark it
+_NEVER_RECEIVED = re.compile(r"[-−]1([.,]0*)? ?[a-z]*")  # as loggers mark it
 _CAR = re.compile(r"(?:[^\W\d][^\d-]*)?(\d{1,9})(?:[.,]0*)?\]?")  # 3, 3.0, veh3, node[3]
 _MENDS = {
     "sheet": "the workbook's only sheet, deleting the others,",
@@ -69,7 +69,7 @@ def _find(table: Table, heading: str) -> int | None:
     found = [
         column
         for column, own in enumerate(table.headings)
-        if re.fullmatch(_HEADINGS[heading], "".join(units.words(own)).replace("/", ""))
+        if re.fullmatch(_HEADINGS[heading], re.sub("[-/]", "", "".join(units.words(own))))
     ]
     if len(found) > 1:
         raise InputError(

@@ -36,11 +36,11 @@ def sense(radio: Record, rules: Record, now_us: int) -> bool:
 
 @compiled
 def contend(radio: Record, rules: Record, now_us: int) -> None:
-    """A frame has entered the empty queue."""
+    """A frame has entered the empty queue. It can leave at a later slot boundary."""
     radio.waiting = True
     if not radio.busy:
         first_slot_us = radio.changed_us + rules.aifs_us
-        slots = max(radio.backoff_slots, -((first_slot_us - now_us) // SLOT_US))
+        slots = max(radio.backoff_slots, (now_us - first_slot_us) // SLOT_US + 1)
         radio.start_us = first_slot_us + slots * SLOT_US
     elif radio.backoff_slots == 0 and not radio.sending:
         radio.backoff_slots = up_to(rules.window_slots, radio.key, radio.queue_sent_us, BACKOFF)

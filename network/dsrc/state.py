@@ -20,7 +20,7 @@ _SIFS_US = 32
 _AIFSN_AND_WINDOW = {"VO": (2, 3), "VI": (3, 7), "BE": (6, 15), "BK": (9, 15)}
 
 
-def _record(**fields: type) -> np.dtype[np.record]:
+def _record(**fields: type) -> np.dtype[np.void]:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 

@@ -74,7 +74,7 @@ def _drop(
 ) -> None:
     curve_m = (tally.bins - 0.5) * _STEP_M
     probes = math.ceil((_HALF_STRETCH_M + curve_m) / _STEP_M)
-    probes_m = np.arange(-probes, probes + 1) * _STEP_M
+    probes_m = np.arange(-probes, probes + 1, dtype=np.float64) * _STEP_M
     traffic_m = _traffic_m(settings, random, probes_m[-1] + background_margin_m(settings))
     positions_m = np.concatenate([traffic_m, probes_m])
     measured = np.abs(traffic_m) <= _HALF_STRETCH_M
