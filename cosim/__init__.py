@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from cosim.result import Result as Result
     from cosim.result import open_result as open_result
     from cosim.running import run as run
+    from cosim.stressing import stress as stress
     from cosim.sweeps.api import sweep as sweep
     from scenarios.errors import InputError as InputError
     from scenarios.loading import load as load
@@ -32,6 +33,7 @@ _HOMES = {
     "load": "scenarios.loading",
     "open_result": "cosim.result",
     "run": "cosim.running",
+    "stress": "cosim.stressing",
     "sweep": "cosim.sweeps.api",
 }
 __all__ = list(_HOMES)

@@ -1,0 +1,77 @@
+"""Stress many random platoons, and count the runs that go below the minimum gap.
+
+python benchmarks/safety.py [--platoons 1000] [--trials 10] [--kind mpc]
+"""
+
+import argparse
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from rich.progress import track
+
+import cosim
+
+MODELS = ("ioniq", "electric", "combustion", "truck")
+
+
+def random_platoon(seed, kind="mpc"):
+    """Cars, road, radar and link. The search adds manoeuvres, losses, bursts and outages."""
+    generator = np.random.default_rng(seed)
+
+    def up_to(most, step=0.01):
+        """Zero and the bound itself are each drawn a fifth of the time."""
+        return round(float(np.clip(generator.uniform(-1 / 3, 4 / 3), 0, 1)) * most / step) * step
+
+    size = int(generator.integers(2, 13))
+    overrides = {
+        "seed": seed,
+        "controller.kind": kind,
+        "controller.trust_steps": int(generator.choice([0, 3, 8, 8, 8, 15])),
+        "platoon.size": size,
+        "leader.speed_mps": round(generator.uniform(3, 33), 1),
+        "leader.min_accel_mps2": float(generator.choice([-3, -6, -6, -9])),
+        "plant.lag_s": up_to(0.5),
+        "radar.delay_s": up_to(0.4, 0.05),
+        "radar.gap_noise_m": up_to(0.3),
+        "radar.speed_noise_mps": up_to(0.3),
+        "network.latency_s": up_to(1.0) * generator.choice([0.05, 1]),
+        "network.jitter_s": up_to(0.5) * generator.choice([0, 1]),
+    }
+    if generator.random() < 1 / 3:
+        overrides["road.grade"] = up_to(0.12) - 0.06
+    elif generator.random() < 1 / 2:
+        overrides["road.grade"] = [[x, up_to(0.12) - 0.06] for x in range(-600, 1200, 100)]
+    if generator.random() < 1 / 3:
+        overrides |= {f"platoon.cars.{n}.vehicle": generator.choice(MODELS) for n in range(size)}
+    return cosim.load("platoon", overrides)
+
+
+def search(seed, kind, trials):
+    """The trials of one platoon."""
+    found = cosim.stress(random_platoon(seed, kind), trials, progress=False)
+    return found.trials.assign(platoon=seed)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--platoons", type=int, default=1000)
+    parser.add_argument("--trials", type=int, default=10)
+    parser.add_argument("--kind", default="mpc")
+    parser.add_argument("--jobs", type=int)
+    options = parser.parse_args()
+    begun_s, seeds = time.perf_counter(), range(options.platoons)
+    with ProcessPoolExecutor(options.jobs) as pool:
+        searches = pool.map(partial(search, kind=options.kind, trials=options.trials), seeds)
+        runs = pd.concat(track(searches, "Searching", len(seeds), transient=True))
+    print(f"{options.kind}: {len(runs)} runs in {time.perf_counter() - begun_s:.0f} s")
+    print(f"smallest gap less min_gap_m: {runs['margin_m'].min():+.3f} m")
+    for column in ("violated", "collided", "assumptions_broken", "solver_failures"):
+        platoons = runs.loc[runs[column] > 0, "platoon"]
+        print(f"runs with {column}: {len(platoons)}", *platoons.unique()[:10])
+
+
+if __name__ == "__main__":
+    main()
