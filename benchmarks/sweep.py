@@ -12,35 +12,46 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 # The parent reports its own peak, since the peak that `wait4` gives includes its workers.
 SWEEP = """
-import resource, sys
+import resource, sys, time
 import cosim
-out, size, duration_s, seeds, jobs, report = sys.argv[1], *map(int, sys.argv[2:])
+from cosim.sweeps.api import redraw_sweep
+out, size, duration_s, seeds, jobs, draws = sys.argv[1], *map(int, sys.argv[2:])
 scenario = cosim.load("platoon", {"platoon.size": size, "duration_s": duration_s})
 vary = {"network.loss": [n / 10 for n in range(10)]}
-cosim.sweep(scenario, vary, seeds=seeds, jobs=jobs, out=out, report=bool(report))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+cosim.sweep(scenario, vary, seeds=seeds, jobs=jobs, out=out, report=False)
+started_s = time.perf_counter()
+if draws:
+    redraw_sweep(out)
+print(time.perf_counter() - started_s, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 MAXRSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
 
 
-def start(out: Path, size: int, duration_s: int, seeds: int, jobs: int, report: bool = False):
-    arguments = map(str, (out, size, duration_s, seeds, jobs, int(report)))
+class Cost(NamedTuple):
+    total_s: float
+    drawing_s: float
+    parent_mb: float
+
+
+def start(out: Path, size: int, duration_s: int, seeds: int, jobs: int, draws: bool = False):
+    arguments = map(str, (out, size, duration_s, seeds, jobs, int(draws)))
     return subprocess.Popen([sys.executable, "-c", SWEEP, *arguments], stdout=subprocess.PIPE)
 
 
-def measure(*arguments, **options) -> tuple[float, float]:
-    """A whole sweep's time in s, and its parent's peak memory in MB."""
+def measure(*arguments, **options) -> Cost:
     started_s = time.perf_counter()
     process = start(*arguments, **options)
-    peak = process.communicate()[0]
+    printed = process.communicate()[0]
     if process.returncode:
         sys.exit("The sweep failed.")
-    return time.perf_counter() - started_s, int(peak) / MAXRSS_PER_MB
+    drawing_s, peak = map(float, printed.split())
+    return Cost(time.perf_counter() - started_s, drawing_s, peak / MAXRSS_PER_MB)
 
 
 def seeds_for(wanted_s: float, folder: Path) -> int:
@@ -50,11 +61,11 @@ def seeds_for(wanted_s: float, folder: Path) -> int:
 
 
 def speed_up(root: Path, seeds: int) -> None:
-    one_s, two_s = (measure(root / f"jobs-{jobs}", 8, 120, seeds, jobs)[0] for jobs in (1, 2))
-    print(f"{10 * seeds} runs: {one_s:.1f} s on one worker, {two_s:.1f} s on two")
-    print(f"  speed-up, start-up included: {one_s / two_s:.2f} (target: at least 1.7)")
-    drawing_s = measure(root / "jobs-2", 8, 120, seeds, 2, report=True)[0]
-    print(f"  drawing the report afterwards, in a new process: {drawing_s:.1f} s")
+    one, two = (measure(root / f"jobs-{jobs}", 8, 120, seeds, jobs, draws=True) for jobs in (1, 2))
+    undrawn = (one.total_s - one.drawing_s) / (two.total_s - two.drawing_s)
+    print(f"{10 * seeds} runs: {one.total_s:.1f} s on one worker, {two.total_s:.1f} s on two")
+    print(f"  speed-up, start-up and report included: {one.total_s / two.total_s:.2f} (target 1.7)")
+    print(f"  without the {two.drawing_s:.1f} s of drawing the report: {undrawn:.2f}")
 
 
 def resume(root: Path, seeds: int) -> None:
@@ -81,7 +92,8 @@ def stored(folder: Path) -> dict[Path, int]:
 
 def memory(root: Path, runs: int) -> None:
     few_mb, many_mb = (
-        measure(root / f"runs-{count}", 2, 1, count // 10, 2)[1] for count in (runs, 10 * runs)
+        measure(root / f"runs-{count}", 2, 1, count // 10, 2, draws=True).parent_mb
+        for count in (runs, 10 * runs)
     )
     print(f"Parent's peak: {few_mb:.0f} MB for {runs:,} runs, {many_mb:.0f} MB for {10 * runs:,}")
     print(f"  ratio: {many_mb / few_mb:.2f} (target: about 1)")
