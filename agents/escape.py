@@ -186,7 +186,8 @@ def extend_promise(
         else:
             high = steps
         if high - low < 0.05:
-            promise[:] = best
+            for step in range(len(promise)):  # a slice would take seconds to compile
+                promise[step] = best[step]
             return low
         steps = (low + high) / 2
 

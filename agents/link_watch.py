@@ -2,6 +2,8 @@
 
 import math
 
+from powertrain.compiling import Structure, compiled
+
 # The constants are tuned; none bears on safety.
 _AGE_TIME_S = 40.0  # over which ages are averaged
 _AGE_SLEW = 0.008  # the most that the usual age moves each second: a gap change without braking
@@ -17,56 +19,81 @@ _FORGETTING = 0.02  # seconds of peak age lost each second after that
 _LONGEST_RETURN_S = 120.0
 
 
-class LinkWatch:
+class LinkWatch(Structure):
     """The usual and the peak age of information, and the front car's usual promise."""
 
-    def __init__(self, period_s: float) -> None:
-        self._period_s = period_s
-        self._samples = 0
-        self._mean_age_s = self.peak_age_s = _LONGEST_AGE_S
-        self.usual_age_s = _LONGEST_USUAL_AGE_S
-        self.promised_s = 0.0
-        self.on_radio = False
-        self._hold_s = _FIRST_HOLD_S / _HOLD_GROWTH
-        self._return_s = _QUIET_S / 2
-        self._since_peak_s = self._since_dropout_s = math.inf
+    period_s: float
+    samples: int
+    mean_age_s: float
+    usual_age_s: float
+    """The mean age, slowed down."""
+    peak_age_s: float
+    promised_s: float
+    on_radio: bool
+    hold_s: float
+    return_s: float
+    since_peak_s: float
+    since_dropout_s: float
 
-    def record(self, age_s: float, promised_s: float, has_plan: bool) -> None:
-        """Take in one control step: the age of the newest news (inf: none) and its promise."""
-        if self._samples == 0:
-            if age_s == math.inf:
-                return
-            self.peak_age_s, self.on_radio = 0.0, True
-        period_s, age_s = self._period_s, min(age_s, _LONGEST_AGE_S)
-        self._samples += 1
-        first = 1 / self._samples  # a plain mean until the filters have filled
-        plan_age_s = age_s if has_plan else _LONGEST_AGE_S
-        self._mean_age_s += (plan_age_s - self._mean_age_s) * max(first, period_s / _AGE_TIME_S)
-        self.promised_s += (promised_s - self.promised_s) * max(first, period_s / _PROMISE_TIME_S)
-        change_s = min(self._mean_age_s, _LONGEST_USUAL_AGE_S) - self.usual_age_s
-        most_s = _AGE_SLEW * period_s
-        self.usual_age_s += most_s if change_s > most_s else max(change_s, -most_s)
 
-        self._since_peak_s += period_s
-        self._since_dropout_s += period_s
-        if age_s > self._mean_age_s + _DROPOUT_S or age_s == _LONGEST_AGE_S:
-            self._drop_out(age_s)
-        elif self._since_dropout_s > self._return_s:
-            self.on_radio = True
-        if age_s >= self.peak_age_s:
-            self.peak_age_s, self._since_peak_s = age_s, 0.0
-        elif self._since_peak_s > self._hold_s:
-            self.peak_age_s -= _FORGETTING * period_s
+@compiled
+def new_link_watch(period_s: float) -> LinkWatch:
+    """Of a link over which nothing has come yet."""
+    return LinkWatch(
+        period_s=period_s,
+        samples=0,
+        mean_age_s=_LONGEST_AGE_S,
+        usual_age_s=_LONGEST_USUAL_AGE_S,
+        peak_age_s=_LONGEST_AGE_S,
+        promised_s=0.0,
+        on_radio=False,
+        hold_s=_FIRST_HOLD_S / _HOLD_GROWTH,
+        return_s=_QUIET_S / 2,
+        since_peak_s=math.inf,
+        since_dropout_s=math.inf,
+    )
 
-    def settle(self) -> None:
-        """Skip the slow approach to the usual age, for a car that is yet to be placed."""
-        self.usual_age_s = min(self._mean_age_s, _LONGEST_USUAL_AGE_S)
 
-    def _drop_out(self, age_s: float) -> None:
-        """Each time that the link fails, it must prove itself for longer."""
-        if self._since_dropout_s > _QUIET_S:
-            self._hold_s = min(self._hold_s * _HOLD_GROWTH, _LONGEST_HOLD_S)
-        self._since_dropout_s = self._since_peak_s = 0.0
-        if self.on_radio and age_s == _LONGEST_AGE_S:
-            self.on_radio = False
-            self._return_s = min(3 * self._return_s, _LONGEST_RETURN_S)
+@compiled
+def record(watch: LinkWatch, age_s: float, promised_s: float, has_plan: bool) -> None:
+    """Take in one control step: the age of the newest news (inf: none) and its promise."""
+    if watch.samples == 0:
+        if age_s == math.inf:
+            return
+        watch.peak_age_s, watch.on_radio = 0.0, True
+    period_s, age_s = watch.period_s, min(age_s, _LONGEST_AGE_S)
+    watch.samples += 1
+    first = 1 / watch.samples  # a plain mean until the filters have filled
+    plan_age_s = age_s if has_plan else _LONGEST_AGE_S
+    watch.mean_age_s += (plan_age_s - watch.mean_age_s) * max(first, period_s / _AGE_TIME_S)
+    watch.promised_s += (promised_s - watch.promised_s) * max(first, period_s / _PROMISE_TIME_S)
+    change_s = min(watch.mean_age_s, _LONGEST_USUAL_AGE_S) - watch.usual_age_s
+    watch.usual_age_s += min(max(change_s, -_AGE_SLEW * period_s), _AGE_SLEW * period_s)
+
+    watch.since_peak_s += period_s
+    watch.since_dropout_s += period_s
+    if age_s > watch.mean_age_s + _DROPOUT_S or age_s == _LONGEST_AGE_S:
+        _drop_out(watch, age_s)
+    elif watch.since_dropout_s > watch.return_s:
+        watch.on_radio = True
+    if age_s >= watch.peak_age_s:
+        watch.peak_age_s, watch.since_peak_s = age_s, 0.0
+    elif watch.since_peak_s > watch.hold_s:
+        watch.peak_age_s -= _FORGETTING * period_s
+
+
+@compiled
+def _drop_out(watch: LinkWatch, age_s: float) -> None:
+    """Each time that the link fails, it must prove itself for longer."""
+    if watch.since_dropout_s > _QUIET_S:
+        watch.hold_s = min(watch.hold_s * _HOLD_GROWTH, _LONGEST_HOLD_S)
+    watch.since_dropout_s = watch.since_peak_s = 0.0
+    if watch.on_radio and age_s == _LONGEST_AGE_S:
+        watch.on_radio = False
+        watch.return_s = min(3 * watch.return_s, _LONGEST_RETURN_S)
+
+
+@compiled
+def settle(watch: LinkWatch) -> None:
+    """Skip the slow approach to the usual age, for a car that is yet to be placed."""
+    watch.usual_age_s = min(watch.mean_age_s, _LONGEST_USUAL_AGE_S)

@@ -3,8 +3,11 @@
 import math
 
 from agents.controller import Context, Controller, Observation
-from agents.guard import Guard
+from agents.guard import filter_command, guard_for, log_unsafe_start
+from agents.limits import limits_of, torque_per_accel
+from agents.readings import news_of, reading_of, silence
 from agents.spacing import radar_gap_m, spacing_of
+from powertrain.compiling import specialised
 
 _QUIET_S = 2.0  # interventions closer together than this are logged as one
 
@@ -21,12 +24,16 @@ class SafetyFilter(Controller):
     def start(self, context: Context) -> None:
         super().start(context)
         self.law.start(context)
-        self._guard = Guard(context, self._min_gap_m, promise_steps=0)
+        self._guard = guard_for(context, self._min_gap_m, promise_steps=0)
+        self._limits = limits_of(context.vehicle, context.grade_range)
+        self._torque_per_accel, self._silence = torque_per_accel(context.vehicle), silence(context)
+        example = (self._guard, reading_of(Observation(), 1.0), self._silence, 0.0)
+        self._filter_command = specialised(filter_command, *example)
 
     def steady_gap_m(self, speed_mps: float) -> float:
         spacing = spacing_of(self.context, self._min_gap_m)
         front_brake_mps2 = -self.context.assumed_front_accel_mps2
-        safe_m = radar_gap_m(spacing, self._guard.limits, speed_mps, front_brake_mps2, 0.0)
+        safe_m = radar_gap_m(spacing, self._limits, speed_mps, front_brake_mps2, 0.0)
         return max(self.law.steady_gap_m(speed_mps), safe_m)
 
     def control(self, seen: Observation) -> float:
@@ -36,19 +43,23 @@ class SafetyFilter(Controller):
         return self._filter(seen, self.law.obey(seen, accel_mps2, emergency))
 
     def _filter(self, seen: Observation, command: float) -> float:
-        law, guard = self.law, self._guard
+        law, scale = self.law, self._torque_per_accel
         self.forecast = law.forecast
         self.solver_failures, self.solver_fallbacks = law.solver_failures, law.solver_fallbacks
         if not math.isfinite(command):
             return command  # for the simulation to report
         if not law.commands_torque:
-            command = seen.road_load_nm + command * guard.torque_per_accel
-        lowest = guard.look(seen)
-        wanted = min(max(command / guard.torque_per_accel, lowest), guard.limits.max_drive_mps2)
-        allowed = guard.cap(wanted)
+            command = seen.road_load_nm + command * scale
+        message = seen.messages.get(seen.front)
+        news = self._silence if message is None else news_of(message)
+        wanted, allowed, short_m = self._filter_command(
+            self._guard, reading_of(seen, scale), news, command / scale
+        )
+        if short_m > 0:
+            log_unsafe_start(self.context, seen.front, short_m)
         if allowed < wanted:
             self.interventions += 1
             if seen.time_s - self._last_intervention_s > _QUIET_S:
                 self.context.log("filter_intervention", f"lowered by {wanted - allowed:.2f} m/s²")
             self._last_intervention_s = seen.time_s
-        return allowed * guard.torque_per_accel
+        return allowed * scale

@@ -13,7 +13,14 @@ class PlantSettings(Parameters):
     model: Literal["continuous", "discrete"] = Field(
         "continuous", description="`discrete` is the paper's Euler model, which has no lag."
     )
-    step_s: float = Field(0.05, ge=0.001, le=1, description="Time step of every plant.")
+    step_s: float = Field(
+        0.1,
+        ge=0.001,
+        le=1,
+        description="Time step of every plant. The default shrinks to divide the control periods "
+        "and the radar's delay, and to 0.05 if a controller acts at every step. "
+        "For `discrete` it is the control period.",
+    )
     lag_s: float = Field(
         0.2, ge=0, le=2, description="Time constant of the continuous model's actuator."
     )

@@ -2,8 +2,7 @@
 
 import math
 
-from agents.escape import Stepping
-from agents.limits import Limits
+from agents.guard import Guard
 from agents.message import Floats
 from agents.solvers.tracking import (
     FRONT_SPEED,
@@ -34,23 +33,16 @@ def set_targets(
 
 @compiled
 def set_bounds(
-    course: Floats,
-    limits: Limits,
-    stepping: Stepping,
-    promise: Floats,
-    committed: float,
-    load: float,
-    first_lowest: float,
-    first_highest: float,
-    max_speed: float,
+    course: Floats, guard: Guard, committed: float, load: float, first_highest: float, top: float
 ) -> None:
-    """Bound the commands by the actuator and the guard, and the speed by the promise.
+    """Bound the commands by the actuator and the guard, and the speed by the promise and `top`.
 
     A speed bound that is out of reach is moved to within it, so there is always a solution.
     """
+    limits, stepping, promise = guard.limits, guard.stepping, guard.promise
     slowest = fastest = committed
     for step in range(course.shape[1]):
-        lowest = (limits.min_drive_mps2 if step else first_lowest - _SLACK) - load
+        lowest = (limits.min_drive_mps2 if step else guard.lowest - _SLACK) - load
         highest = (limits.max_drive_mps2 if step else first_highest) - load
         course[MIN_COMMAND, step], course[MAX_COMMAND, step] = lowest, highest
         fastest += highest * stepping.period_s
@@ -59,4 +51,4 @@ def set_bounds(
             floor = max(floor, promise[step + 1] - stepping.lag_s * load)
         course[MIN_SPEED, step] = floor = min(floor, fastest - _SLACK)
         slowest = max(slowest + lowest * stepping.period_s, floor)
-        course[MAX_SPEED, step] = max(max_speed, slowest + _SLACK)
+        course[MAX_SPEED, step] = max(top, slowest + _SLACK)

@@ -14,6 +14,18 @@ COURSE = ("target_m", "front_mps", "min_mps2", "max_mps2", "min_mps", "max_mps")
 # TARGET is where distance + headway * speed should be. The last two bound the committed speed,
 # speed + lag * acceleration, at the end of their step.
 TARGET, FRONT_SPEED, MIN_COMMAND, MAX_COMMAND, MIN_SPEED, MAX_SPEED = range(len(COURSE))
+# The headway in the cost is a multiple of this step, so that its matrices can be prepared.
+HEADWAY_STEP_S = 0.05
+MAX_HEADWAY_S = 4.0
+
+
+class Start(NamedTuple):
+    """What one solve starts from."""
+
+    speed_mps: float
+    accel_mps2: float
+    previous_mps2: float
+    headway_s: float
 
 
 class Tracking(NamedTuple):
@@ -73,12 +85,9 @@ class DoMpcTracker:
             )
         )
 
-    def solve(
-        self, speed: float, accel: float, previous: float, headway_s: float, course: Floats
-    ) -> tuple[Floats, Floats] | None:
-        """The best N commands and their N + 1 speeds, or None if none were found."""
-        parameters = {**dict(zip(COURSE, course, strict=True)), "headway_s": headway_s}
-        solution = self._solver.solve([0.0, speed, accel], [previous], parameters)
-        if not solution.success:
-            return None
-        return solution.inputs[:, 0].copy(), solution.states[:, 1].copy()
+    def solve(self, start: Start, course: Floats) -> Floats | None:
+        """The best N commands, or None if none were found."""
+        parameters = {**dict(zip(COURSE, course, strict=True)), "headway_s": start.headway_s}
+        state = [0.0, start.speed_mps, start.accel_mps2]
+        solution = self._solver.solve(state, [start.previous_mps2], parameters)
+        return solution.inputs[:, 0].copy() if solution.success else None
