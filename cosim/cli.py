@@ -3,7 +3,6 @@
 import io
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -21,8 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for name in COMMANDS:
-    if find_spec(f"cosim.commands.{name}"):
-        app.command(name)(import_module(f"cosim.commands.{name}").command)
+    app.command(name)(import_module(f"cosim.commands.{name}").command)
 
 
 def _show_version(is_asked: bool) -> None:

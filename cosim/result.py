@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,6 +15,9 @@ from scenarios.errors import InputError
 from scenarios.layers import read_draft
 from scenarios.loading import resolve
 from scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 RESULT_FILES = (
@@ -57,6 +60,12 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """The platoon's figures, as in a row of a sweep."""
         return platoon_summary(self.vehicles, self.links, self.events)
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's figures by name, as matplotlib figures."""
+        from analysis.report import run_figures
+
+        return run_figures(**_report_inputs(self))
 
     def save(
         self, folder: str | PathLike[str], report: bool = True, overwrite: bool = False
@@ -104,16 +113,19 @@ def write_report(result: Result, folder: Path) -> Path:
     path = folder / "report.html"
     page = render_report(
         title=result.info["name"],
-        vehicles=result.vehicles,
-        trajectories=result.trajectories,
-        links=result.links,
-        events=result.events,
         scenario_toml=scenario_text(result.scenario),
         notes=result.info["notes"],
-        warmup_s=result.scenario.warmup_s,
+        **_report_inputs(result),
     )
     path.write_text(page, encoding="utf-8")
     return path
+
+
+def _report_inputs(result: Result) -> dict[str, Any]:
+    tables = {
+        name: getattr(result, name) for name in ("vehicles", "trajectories", "links", "events")
+    }
+    return {**tables, "warmup_s": result.scenario.warmup_s}
 
 
 def open_result(folder: str | PathLike[str]) -> Result:

@@ -71,8 +71,9 @@ class Trials:
         """Further losses, and an outage of one link or of all around the time of the braking."""
         network, cars = self._base.network, self._base.platoon.size
         losses: dict[str, Any] = {"network.outages_s": None, "network.link_outages": None}
-        share = round(float(np.interp(loss, [0.4, 0.95], [network.loss, 1.0])), 3)
-        if share > network.loss:
+        usual = getattr(network, "loss", 1.0)  # a log or a user's channel takes no further loss
+        share = round(float(np.interp(loss, [0.4, 0.95], [usual, 1.0])), 3)
+        if share > usual:
             bursts = max(round(40 * burst - 20, 1), math.ceil(share / max(1 - share, 1e-3)), 1)
             losses |= {
                 "network.loss": share,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from agents.controllers.custom import CustomSettings
 from agents.limits import limits_of
+from network.channel import ChannelError
 from network.topology import check_topology
 from scenarios.errors import InputError
 from scenarios.events import CarEvent, CutIn, Entry, Leave
@@ -28,7 +29,7 @@ def check(scenario: Scenario) -> None:
         _check_car(scenario, car, (min(grades), max(grades)))
     _check_links(scenario, cars)
     _check_events(scenario)
-    channel_source(scenario)
+    _check_channel(scenario, cars)
 
 
 def _check_times(scenario: Scenario) -> None:
@@ -105,6 +106,14 @@ def _check_links(scenario: Scenario, cars: Sequence[CarSpec]) -> None:
         check_topology(scenario.network, len(cars), required_edges(lane, cars))
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def _check_channel(scenario: Scenario, cars: Sequence[CarSpec]) -> None:
+    if (source := channel_source(scenario)) is not None:
+        try:
+            scenario.network.build(scenario.seed, [car.vehicle.height_m for car in cars], source)
+        except ChannelError as error:
+            raise InputError(str(error)) from error
 
 
 def _check_events(scenario: Scenario) -> None:

@@ -10,11 +10,13 @@ from scenarios.choices import CHOICES
 from scenarios.errors import InputError
 from scenarios.overrides import flatten
 from scenarios.text import read_toml
+from scenarios.trace_options import ANY_SOURCE_KEYS, TraceOptions
 from scenarios.validation import suggestion
 
 FORMAT_VERSION = 1
 _PRESETS = Path(__file__).with_name("presets")
 _TRACE_SOURCES = ("file", "cycle", "points")
+_FILE_KEYS = TraceOptions.model_fields.keys() - ANY_SOURCE_KEYS
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,8 @@ def overlay(lower: Draft, table: Mapping[str, Any], folder: Path) -> Draft:
         sweep["vary"] = attachments.locate_varied(flatten(sweep["vary"]))
     leader = upper.get("leader")
     if isinstance(leader, dict) and any(leader.get(key) is not None for key in _TRACE_SOURCES):
-        upper["leader"] = {"profile": "trace", **dict.fromkeys(_TRACE_SOURCES), **leader}
+        void = _TRACE_SOURCES if leader.get("file") else (*_TRACE_SOURCES, *_FILE_KEYS)
+        upper["leader"] = {"profile": "trace", **dict.fromkeys(void), **leader}
     merged = merge(lower.table, upper)
     files, classes = attachments.named_in(merged)
     return Draft(lower.name, merged, files, classes, lower.from_preset - upper.keys())

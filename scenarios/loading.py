@@ -13,6 +13,7 @@ from scenarios.choices import CHOICES, EVENT
 from scenarios.errors import InputError
 from scenarios.layers import Draft, overlay, read_draft
 from scenarios.overrides import nest
+from scenarios.roster import controllers_of
 from scenarios.scenario import RunSettings, Scenario
 from scenarios.settings import (
     CarSettings,
@@ -23,6 +24,8 @@ from scenarios.settings import (
 )
 from scenarios.validation import as_table, refuse_unknown_keys, validate
 
+_USUAL_STEPS_S = (0.1, 0.05, 0.025, 0.02, 0.01, 0.005)
+_EVERY_STEP_S = 0.05
 PLAIN_TABLES: dict[str, type[BaseModel]] = {
     "platoon": PlatoonSettings,
     "plant": PlantSettings,
@@ -65,8 +68,6 @@ def resolve(draft: Draft) -> Scenario:
         name: choice.validate(table.get(name, {}), name) for name, choice in CHOICES.items()
     }
     given = {name: as_table(table.get(name, {}), name) for name in PLAIN_TABLES}
-    if given["plant"].get("model") == "discrete" and parts["controller"].period_s:
-        given["plant"] = {"step_s": parts["controller"].period_s, **given["plant"]}
     for position, car in as_table(given["platoon"].get("cars", {}), "platoon.cars").items():
         validate(CarSettings, car, f"platoon.cars.{position}")
     parts |= {name: validate(model, given[name], name) for name, model in PLAIN_TABLES.items()}
@@ -77,7 +78,23 @@ def resolve(draft: Draft) -> Scenario:
     parts["events"] = [EVENT.validate(event, f"events.{n}") for n, event in enumerate(events)]
     leader = parts["leader"]
     trace_s = leader.motion(draft.files.get(getattr(leader, "file", None) or "")).duration_s
-    return Scenario(**dict(_run_settings(draft, trace_s)), **parts, draft=draft)
+    scenario = Scenario(**dict(_run_settings(draft, trace_s)), **parts, draft=draft)
+    if "step_s" in given["plant"]:
+        return scenario
+    plant = scenario.plant.model_copy(update={"step_s": _default_step_s(scenario)})
+    return scenario.model_copy(update={"plant": plant})
+
+
+def _default_step_s(scenario: Scenario) -> float:
+    """The longest usual step that divides every period."""
+    periods_s = [settings.period_s for settings in controllers_of(scenario)]
+    if scenario.plant.model == "discrete" and periods_s[0]:
+        return periods_s[0]
+    times_s = [scenario.radar.delay_s, *(period_s or _EVERY_STEP_S for period_s in periods_s)]
+    for step_s in _USUAL_STEPS_S:
+        if all(abs(time_s / step_s - round(time_s / step_s)) < 1e-6 for time_s in times_s):
+            return step_s
+    return scenario.plant.step_s
 
 
 def _run_settings(draft: Draft, trace_s: float | None) -> RunSettings:

@@ -51,9 +51,8 @@ def roster(scenario: Scenario) -> list[CarSpec]:
     ) -> CarSpec:
         vehicle = usual.vehicle if choice is None else _vehicle(scenario, choice, where)
         key = f"{where}.controller"
-        table = merge({"controller": scenario.table()["controller"]}, {"controller": keys})
-        controller = CONTROLLER.validate(table["controller"], key)
-        return CarSpec(vehicle, _with_law(scenario, controller, key), key=key, **kind)
+        controller = _with_law(scenario, _controller(scenario, keys, key), key)
+        return CarSpec(vehicle, controller, key=key, **kind)
 
     cars = [usual] * scenario.platoon.size
     for position, car in scenario.platoon.cars.items():
@@ -67,6 +66,16 @@ def roster(scenario: Scenario) -> list[CarSpec]:
             kind = {"has_radio": not silent, "is_stranger": silent}
             cars.append(special(event.model, event.controller, f"events.{index}", **kind))
     return cars
+
+
+def controllers_of(scenario: Scenario) -> list[ControllerSettings]:
+    """The usual controller, then those of single cars. No user's class is loaded."""
+    own = {f"platoon.cars.{n}": car.controller for n, car in scenario.platoon.cars.items()}
+    own |= {
+        f"events.{n}": e.controller for n, e in enumerate(scenario.events) if isinstance(e, Entry)
+    }
+    others = (_controller(scenario, keys, f"{where}.controller") for where, keys in own.items())
+    return [scenario.controller, *others]
 
 
 def platoon_places(lane: Sequence[int], cars: Sequence[CarSpec]) -> Iterator[tuple[int, int]]:
@@ -87,6 +96,13 @@ def required_edges(lane: Sequence[int], cars: Sequence[CarSpec]) -> list[tuple[i
             links = cars[lane[index]].controller.required_links
             edges += [(senders[link], lane[index]) for link in links]
     return list(dict.fromkeys(edges))
+
+
+def _controller(scenario: Scenario, keys: dict[str, Any], where: str) -> ControllerSettings:
+    usual = scenario.controller.model_dump(mode="json", exclude_none=True)
+    return CONTROLLER.validate(
+        merge({"controller": usual}, {"controller": keys})["controller"], where
+    )
 
 
 def _with_law(scenario: Scenario, settings: ControllerSettings, where: str) -> ControllerSettings:

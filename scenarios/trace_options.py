@@ -8,7 +8,7 @@ from powertrain.parameters import Parameters
 from scenarios.units import GRADE, LENGTH, SPEED, TIME
 
 MAX_SPEED_MPS = 100.0
-_ANY_SOURCE_KEYS = ("from_s", "to_s", "smooth_s")
+ANY_SOURCE_KEYS = ("from_s", "to_s", "smooth_s")
 
 Conditions = dict[str, str | int | float]
 
@@ -114,5 +114,5 @@ class TraceOptions(Parameters):
         return [
             key
             for key, field in TraceOptions.model_fields.items()
-            if key not in _ANY_SOURCE_KEYS and getattr(self, key) != field.default
+            if key not in ANY_SOURCE_KEYS and getattr(self, key) != field.default
         ]

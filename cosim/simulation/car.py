@@ -38,6 +38,7 @@ class Car:
         self._advance = specialised(plant.advance, *self._plant)
         self._torque_per_accel = torque_per_accel(vehicle)
         self.length_m = vehicle.length_m
+        self.has_radio = self.spec.has_radio and scenario.network.topology != "none"
         self.bounds = self._announce()
 
         radar = scenario.radar
@@ -129,7 +130,7 @@ class Car:
         clock.every(now + step, step, Phase.PLANT, self.rank, self.move)
         period = ticks(self.context.period_s)
         clock.every(now + -now % period, period, Phase.CONTROL, self.number, self.control)
-        if self.spec.has_radio:
+        if self.has_radio:
             offset, period = self.beacon_ticks()
             clock.every(
                 now + (offset - now) % period, period, Phase.BEACON, self.number, self.beacon
@@ -141,11 +142,13 @@ class Car:
         offset_s = scenario.network.phase_s(scenario.seed, self.number)
         return ticks(offset_s), ticks(1 / scenario.network.rate_hz)
 
-    def move(self) -> bool:
+    def move(self, tick: int) -> bool:
         """One step of the plant."""
-        if self.is_on_road and self._advance(*self._plant):
+        if not self.is_on_road:
+            return True
+        if self._advance(*self._plant):
             self._raise_alarm()
-        return not self.is_on_road
+        return False
 
     def _raise_alarm(self) -> None:
         world, row, front = self.world, self.row, self.front
@@ -170,12 +173,12 @@ class Car:
                 )
                 world.log(self.number, "assumption_broken", detail)
 
-    def control(self) -> bool:
+    def control(self, tick: int) -> bool:
         """One step of the controller, which sees its sensors and its messages and nothing else."""
         if not self.is_on_road:
             return True
         seen, front, controller = self.seen, self.front, self.controller
-        seen.time_s = time_s = self.world.clock.now / TICKS_PER_S
+        seen.time_s = time_s = tick / TICKS_PER_S
         seen.position_m, seen.speed_mps, seen.accel_mps2, _, seen.grade, drive, load = self._state
         seen.torque_nm = drive * self._torque_per_accel
         seen.road_load_nm = load * self._torque_per_accel
@@ -205,22 +208,21 @@ class Car:
         self.row[MODE] = BY_TORQUE if controller.commands_torque else BY_ACCEL
         return False
 
-    def beacon(self) -> bool:
+    def beacon(self, tick: int) -> bool:
         """Send one message."""
         if self.is_on_road and not self.radio_failures:
-            world = self.world
-            world.medium.send(world.clock.now / TICKS_PER_S, self.number, self.message())
+            self.world.medium.send(tick / TICKS_PER_S, self.number, self.message(tick))
         return not self.is_on_road
 
-    def message(self) -> Message:
+    def message(self, tick: int) -> Message:
         """The state at the last plant step, and the controller's latest forecast."""
-        row, now = self.row, self.world.clock.now
+        row = self.row
         command = row[COMMAND]
         if row[MODE] == BY_TORQUE:
             command = command / self._torque_per_accel - row[plant.ROAD_LOAD]
         return Message(
             self.number,
-            (now - now % self.world.step_ticks) / TICKS_PER_S,
+            (tick - tick % self.world.step_ticks) / TICKS_PER_S,
             row[POSITION],
             self.length_m,
             row[SPEED],

@@ -44,27 +44,33 @@ class Clock(simpy.Environment):
         return self._now / TICKS_PER_S
 
     def every(
-        self, first: int, period: int, phase: Phase, rank: float, action: Callable[[], bool | None]
+        self,
+        first: int,
+        period: int,
+        phase: Phase,
+        rank: float,
+        action: Callable[[int], bool | None],
     ) -> None:
-        """Start a process that acts at tick `first` and each `period` until it returns True."""
+        """Start a process that calls `action(tick)` at `first` and each `period`, until it is True."""
         priority = cast(EventPriority, phase * _RANKS_PER_PHASE + rank)
 
         def repeat() -> Generator[simpy.Event, None, None]:
-            alarm, schedule, delay = _Alarm(self), self.schedule, first - self.now
+            alarm, schedule, delay, tick = _Alarm(self), self.schedule, first - self.now, first
             while True:
                 alarm.callbacks = []
                 schedule(alarm, priority, delay)
                 yield alarm
-                if action():
+                if action(tick):
                     return
                 delay = period
+                tick += period
 
         self.process(repeat())
 
     def at(self, tick: int, phase: Phase, rank: float, action: Callable[[], None]) -> None:
         """Start a process that acts once."""
 
-        def once() -> bool:
+        def once(tick: int) -> bool:
             action()
             return True
 

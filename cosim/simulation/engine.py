@@ -27,15 +27,15 @@ def simulate(scenario: Scenario, on_step: Callable[[], None]) -> Result:
     head_speeds_mps, head_grades = np.empty((2, world.last_step + 1))
     warm_step, finished = scenario.steps(scenario.warmup_s), clock.event()
 
-    def tally() -> None:
-        step, head = world.step, lane.order[0].row
+    def tally(tick: int) -> None:
+        step, head = tick // world.step_ticks, lane.order[0].row
         head_speeds_mps[step], head_grades[step] = head[plant.SPEED], head[plant.GRADE]
         world.remember()
         if step == warm_step:
             world.fleet[:, plant.STEPS :] = 0.0
         if step == world.last_step or world.has_collided:
-            lane.deliver()
-            recorder.sample()
+            lane.deliver(tick)
+            recorder.sample(tick)
             finished.succeed()
         else:
             on_step()

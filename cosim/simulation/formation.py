@@ -41,12 +41,12 @@ def form(lane: Lane) -> None:
     for index, (front, car) in enumerate(pairwise(lane.order), start=1):
         is_linked = any(age_s < math.inf for age_s in ages_s.get(car.number, ()))
         if is_linked and isinstance(car.controller, PromiseKeeper):
-            car.seen.messages[front.number] = message = front.message()
+            car.seen.messages[front.number] = message = front.message(0)
             car.controller.rehearse(ages_s[car.number], message)
         place(index)
         car.settle()
         if isinstance(car.controller, PromiseKeeper):
-            car.control()  # to have a promise for the next car
+            car.control(0)  # to have a promise for the next car
     world.medium.move(world.fleet[:, plant.POSITION].copy())
 
 
@@ -61,7 +61,7 @@ def _rehearse(lane: Lane) -> dict[int, list[float]]:
     beacons = sorted(
         (tick, car.number)
         for car in lane.order
-        if car.spec.has_radio
+        if car.has_radio
         for offset, period in [car.beacon_ticks()]
         for tick in range(start + (offset - start) % period, 0, period)
     )

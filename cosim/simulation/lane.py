@@ -4,6 +4,7 @@ import math
 
 from agents import plant
 from cosim.simulation.car import Car
+from cosim.simulation.clock import TICKS_PER_S
 from cosim.simulation.leader import CruiseLeader, ExactLeader
 from cosim.simulation.world import World
 from network.topology import build_graph
@@ -68,16 +69,16 @@ class Lane:
         members = [car.number for car in self.order if not car.spec.is_stranger]
         graph = build_graph(world.scenario.network, members, required_edges(numbers, world.specs))
         graph.remove_nodes_from(
-            [car.number for car in self.order if car.radio_failures or not car.spec.has_radio]
+            [car.number for car in self.order if car.radio_failures or not car.has_radio]
         )
         world.medium.connect(time_s, graph)
 
-    def deliver(self) -> None:
+    def deliver(self, tick: int) -> None:
         """The channel's process: hand over what has arrived."""
         world, cars, inboxes, heard_s = self.world, self.cars, self._inboxes, self._heard_s
         if world.medium.needs_positions:
             world.medium.move(world.fleet[:, plant.POSITION].copy())
-        for receiver, sender, sent_s, message in world.medium.deliver(world.clock.time_s):
+        for receiver, sender, sent_s, message in world.medium.deliver(tick / TICKS_PER_S):
             if message is not None:  # the rehearsal's last beacons are empty
                 inboxes[receiver][sender] = message
                 if sender == cars[receiver].seen.front:

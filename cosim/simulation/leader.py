@@ -1,17 +1,44 @@
 """The leader, which announces the scenario's braking bound and drives its profile."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from agents.front_floor import raise_to_braking
-from agents.message import Bounds, Forecast, Message
+from agents.message import Bounds, Floats, Forecast, Message
 from agents.plant import BY_SPEED, COMMAND, MODE, POSITION
 from cosim.simulation.car import Car
+from cosim.simulation.clock import TICKS_PER_S
 from cosim.simulation.world import World
+from powertrain.compiling import compiled, specialised
 
 _USUAL_PERIOD_S = 0.2  # of the forecast, where the controller has no period of its own
 _RECOVERY_MPS2 = 1.0  # back to the profile after braking
+
+
+@compiled
+def _preview(
+    profile_mps: Floats,
+    step_s: float,
+    is_euler: bool,
+    stride: int,
+    trusted: int,
+    brake_mps2: float,
+    step: int,
+    rear_m: float,
+) -> tuple[Floats, Floats]:
+    """The profile's speeds while they are trusted, and the floor: those, then full braking."""
+    period_s, last_mps = stride * step_s, profile_mps[step + stride * trusted]
+    speeds_mps = np.full(trusted + 1, last_mps)
+    floor_m = np.full(trusted + math.ceil(last_mps / brake_mps2 / period_s) + 1, -math.inf)
+    for index in range(trusted):
+        speeds_mps[index], floor_m[index] = profile_mps[step], rear_m
+        for _ in range(stride):
+            rear_m += (profile_mps[step] + profile_mps[step if is_euler else step + 1]) / 2 * step_s
+            step += 1
+    raise_to_braking(floor_m[trusted:], period_s, 0.0, rear_m, last_mps, brake_mps2, 0.0)
+    return speeds_mps, floor_m
 
 
 class CruiseLeader(Car):
@@ -35,43 +62,34 @@ class ExactLeader(CruiseLeader):
         self._preview = self._stride * self._trusted_steps
         times_s = np.arange(world.last_step + self._preview + 1) * self._step_s
         self._speeds_mps = np.array(world.motion.speeds_mps(times_s), dtype=float)
-        self._integrate()
+        self._speeds = self._speeds_mps.data  # reads faster
+        fixed = (
+            self._speeds_mps,
+            self._step_s,
+            scenario.plant.model == "discrete",
+            self._stride,
+            self._trusted_steps,
+            self.bounds.brake_mps2,
+        )
+        self._preview_from = partial(specialised(_preview, *fixed, 0, 0.0), *fixed)
 
-    def _integrate(self) -> None:
-        speeds = self._speeds_mps
-        is_euler = self.world.scenario.plant.model == "discrete"
-        means = speeds[:-1] if is_euler else (speeds[:-1] + speeds[1:]) / 2
-        self._distances_m = np.concatenate([[0.0], np.cumsum(means * self._step_s)])
+    def move(self, tick: int) -> bool:
+        self.row[MODE], self.row[COMMAND] = BY_SPEED, self._speeds[tick // self.world.step_ticks]
+        return super().move(tick)
 
-    def move(self) -> bool:
-        self.row[MODE], self.row[COMMAND] = BY_SPEED, self._speeds_mps[self.world.step]
-        return super().move()
-
-    def control(self) -> bool:
+    def control(self, tick: int) -> bool:
         """It has nothing to decide."""
         return True
 
-    def message(self) -> Message:
-        step, position_m = self.world.step, self.row[POSITION]
-        time_s = step * self.world.step_ticks / 1e6
-        speed, following = self._speeds_mps[step : step + 2].tolist()
-        accel = (following - speed) / self._step_s
-        forecast = self._forecast(step, time_s, position_m - self.length_m)
+    def message(self, tick: int) -> Message:
+        step, position_m = tick // self.world.step_ticks, self.row[POSITION]
+        time_s, speed = step * self.world.step_ticks / TICKS_PER_S, self._speeds[step]
+        accel = (self._speeds[step + 1] - speed) / self._step_s
+        speeds_mps, floor_m = self._preview_from(step, position_m - self.length_m)
+        period_s, trusted = self._stride * self._step_s, self._trusted_steps
+        forecast = Forecast(time_s, period_s, speeds_mps, trusted, floor_m, trusted * period_s)
         state = (position_m, self.length_m, speed, accel, accel)
         return Message(self.number, time_s, *state, self.bounds, forecast)
-
-    def _forecast(self, step: int, time_s: float, rear_m: float) -> Forecast:
-        """The profile for as long as it is trusted, and full braking after that."""
-        ahead = slice(step, step + self._preview + 1, self._stride)
-        speeds_mps = self._speeds_mps[ahead].copy()
-        period_s, trusted = self._stride * self._step_s, self._trusted_steps
-        last_mps, brake_mps2 = float(speeds_mps[-1]), self.bounds.brake_mps2
-        floor_m = np.full(trusted + math.ceil(last_mps / brake_mps2 / period_s) + 1, -math.inf)
-        floor_m[: trusted + 1] = self._distances_m[ahead] + (rear_m - self._distances_m[step])
-        raise_to_braking(
-            floor_m[trusted:], period_s, 0.0, floor_m[trusted], last_mps, brake_mps2, 0.0
-        )
-        return Forecast(time_s, period_s, speeds_mps, trusted, floor_m, trusted * period_s)
 
     def brake(self, decel_mps2: float, duration_s: float, emergency: bool) -> None:
         """Rewrite the profile, from now or from where the forecasts already sent end."""
@@ -81,6 +99,5 @@ class ExactLeader(CruiseLeader):
         braking = np.maximum(speeds[:1] - decel_mps2 * np.minimum(times_s, duration_s), 0.0)
         recovery = _RECOVERY_MPS2 * np.maximum(times_s - duration_s, 0.0)
         np.minimum(speeds, braking + recovery, out=speeds)
-        self._integrate()
         if emergency:
             self.world.log(self.number, "assumption_broken", "braked against its forecast")

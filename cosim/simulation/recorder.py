@@ -1,10 +1,15 @@
 """Sample the trajectories into arrays."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from agents import plant
+from agents.message import Floats
+from cosim.simulation.clock import TICKS_PER_S
 from cosim.simulation.world import World
+from powertrain.compiling import compiled, specialised
 
 _FIELDS = {
     "position_m": plant.POSITION,
@@ -13,6 +18,18 @@ _FIELDS = {
     "gap_m": plant.GAP,
     "torque_nm": plant.TORQUE,
 }
+_COLUMNS = tuple(_FIELDS.values())
+
+
+@compiled
+def _copy(
+    values: Floats, times_s: Floats, fleet: Floats, heard_s: Floats, sample: int, time_s: float
+) -> None:
+    times_s[sample] = time_s
+    for car in range(len(fleet)):
+        for field, column in enumerate(_COLUMNS):
+            values[field, sample, car] = fleet[car, column]
+        values[-1, sample, car] = time_s - heard_s[car]
 
 
 class Recorder:
@@ -22,18 +39,16 @@ class Recorder:
         self._world, output = world, world.scenario.output
         self.stride = max(world.scenario.steps(output.interval_s), 1)
         samples = world.last_step // self.stride + 2 if output.trajectories else 0
-        self._columns = np.array(list(_FIELDS.values()))
         self._values = np.empty((len(_FIELDS) + 1, samples, len(world.fleet)))
         self._times_s = np.empty(samples)
         self._count = 0
+        fixed = (self._values, self._times_s, world.fleet, world.heard_s)
+        self._copy = partial(specialised(_copy, *fixed, 0, 0.0), *fixed)
 
-    def sample(self) -> None:
+    def sample(self, tick: int) -> None:
         """Record the present."""
-        world, count = self._world, self._count
-        if count < len(self._times_s):
-            self._times_s[count] = time_s = world.clock.time_s
-            self._values[:-1, count] = world.fleet.take(self._columns, axis=1).T
-            np.subtract(time_s, world.heard_s, out=self._values[-1, count])
+        if self._count < len(self._times_s):
+            self._copy(self._count, tick / TICKS_PER_S)
             self._count += 1
 
     def table(self) -> pd.DataFrame:
