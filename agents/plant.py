@@ -24,6 +24,7 @@ ROW_SIZE = LEDGER + LEDGER_SIZE
 
 # What COMMAND means: a wheel torque, a net acceleration, or the speed at the end of the step.
 BY_TORQUE, BY_ACCEL, BY_SPEED = 0.0, 1.0, 2.0
+_LEAST_ACCEL_MPS2 = -9.0  # the hardest braking of Plexe's actuator
 
 
 def new_row(vehicle: Vehicle, plant: PlantSettings) -> Floats:
@@ -101,7 +102,7 @@ def _actuate(car: Floats, load: float) -> tuple[float, float, float]:
         # backward Euler, which keeps lag / (lag + step) of it. The limits act after the lag.
         kept = 1 / (1 - math.log(car[LAG_END])) if car[LAG_END] > 0 else 0.0
         accel = car[COMMAND] + kept * (car[ACCEL] - car[COMMAND])
-        drive = min(max(accel + load, lowest), highest)
+        drive = min(max(max(accel, _LEAST_ACCEL_MPS2) + load, lowest), highest)
         return drive, drive, 0.0
     target = min(max(car[COMMAND] / (car[INERTIA] * car[RADIUS]), lowest), highest)
     excess = car[DRIVE] - target
