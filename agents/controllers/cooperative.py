@@ -1,7 +1,7 @@
 """What the laws that use the radio share: whom they listen to, and ACC when there is nobody."""
 
 from abc import abstractmethod
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -51,16 +51,18 @@ class FeedForwardSettings(CooperativeSettings):
 class CooperativeLaw(Law):
     """A subclass gives `cooperate`; this chooses its messages, or drives by ACC in its place."""
 
+    without_leader: ClassVar[Stage] = Stage.RADAR
+    """What a law that needs the leader does when it hears only the car ahead."""
+
     def __init__(self, settings: CooperativeSettings) -> None:
         super().__init__(settings)
         self._options = settings
         self._needs_leader = "leader" in settings.required_links
-        self._acc = Acc(
-            AccSettings(headway_s=settings.fallback_headway_s, set_speed_mps=settings.set_speed_mps)
-        )
+        keys = {"headway_s": settings.fallback_headway_s, "set_speed_mps": settings.set_speed_mps}
+        self._acc = Acc(AccSettings.model_validate(keys))
         # While these are the neighbours, the law runs unsupervised.
         self._plain_front = self._plain_leader = -2
-        self._is_starting = True
+        self._is_starting, self._stage = True, Stage.FULL
         self._surplus_m, self._closing_mps = 0.0, _RECOVERY_MPS
 
     def start(self, context: Context) -> None:
@@ -69,6 +71,7 @@ class CooperativeLaw(Law):
         self._supervisor = Supervisor(
             context,
             needs_leader=self._needs_leader,
+            without_leader=self.without_leader,
             watches_age=self._options.fallback,
             stale_after_s=self._options.stale_after_s,
             recover_after_s=self._options.recover_after_s,
@@ -90,7 +93,6 @@ class CooperativeLaw(Law):
 
     def _supervised(self, seen: Observation) -> float:
         supervisor = self._supervisor
-        was_on_radar = supervisor.stage is Stage.RADAR
         is_new_front = supervisor.meet(seen) and seen.time_s > 0
         if is_new_front:
             self._is_starting, self._closing_mps = False, _APPROACH_MPS
@@ -98,7 +100,8 @@ class CooperativeLaw(Law):
             return 0.0  # as in Plexe
         self._is_starting = False
 
-        stage = supervisor.update(seen)
+        was_on_radar = self._stage is Stage.RADAR
+        stage = self._stage = supervisor.update(seen)
         if stage is Stage.RADAR:
             return self._acc.demand(seen)
         if was_on_radar or is_new_front:
@@ -115,7 +118,9 @@ class CooperativeLaw(Law):
         return self.cooperate(seen, front, leader, place, 0.0)
 
     def _awaits_first_beacons(self, seen: Observation) -> bool:
-        if self._options.fallback and seen.time_s > self._options.stale_after_s:
+        if seen.place == 0 or (
+            self._options.fallback and seen.time_s > self._options.stale_after_s
+        ):
             return False
         return seen.front not in seen.messages or (
             self._needs_leader and seen.leader not in seen.messages

@@ -46,14 +46,16 @@ class Supervisor:
         context: Context,
         *,
         needs_leader: bool,
+        without_leader: Stage,
         watches_age: bool,
         stale_after_s: float,
         recover_after_s: float,
     ) -> None:
         self._log, self._speed_noise_mps = context.log, context.radar.speed_noise_mps
         self._needs_leader, self._watches_age = needs_leader, watches_age
+        self._without_leader = without_leader
         self._stale_after_s, self._recover_after_s = stale_after_s, recover_after_s
-        self.stage = self._logged = Stage.FULL
+        self._logged = Stage.FULL
         self._front = self._leader = -1
         self._front_since_s = self._leader_since_s = 0.0
         self._front_wait, self._leader_wait = _Wait(), _Wait()
@@ -71,7 +73,6 @@ class Supervisor:
     def update(self, seen: Observation) -> Stage:
         """The stage for this step."""
         stage, reason = self._judge(seen)
-        self.stage = stage
         # The wait for a new neighbour's first beacon is only worth logging if it drags on.
         if stage != self._logged and (reason or stage < self._logged):
             if stage > self._logged:
@@ -90,7 +91,7 @@ class Supervisor:
             leader = self._fault(seen, seen.leader, self._leader_since_s, self._leader_wait)
         if front is not None:
             return Stage.RADAR, front
-        return (Stage.FULL, None) if leader is None else (Stage.PREDECESSOR, leader)
+        return (Stage.FULL, None) if leader is None else (self._without_leader, leader)
 
     def _fault(self, seen: Observation, sender: int, since_s: float, wait: _Wait) -> str | None:
         """Why a neighbour's messages are not to be used: None if they are, "" if it is early."""
@@ -102,7 +103,7 @@ class Supervisor:
         age_s = time_s - message.time_s
         if age_s > stale_s + 1e-9:
             wait.restart(time_s, self._recover_after_s, f"the data of car {sender} is stale")
-        elif sender != seen.front:
+        elif sender != seen.front and self._without_leader is Stage.PREDECESSOR:
             lead_mps = message.speed_mps + age_s * message.accel_mps2 - seen.front_speed_mps
             if lead_mps > _DROPPING_BACK_MPS + self._speed_noise_mps:
                 wait.restart(time_s, self._recover_after_s, f"car {seen.front} is dropping back")

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from agents.controller import Controller, Observation
 from agents.controllers.cooperative import CooperativeLaw, FeedForwardSettings
+from agents.controllers.fallback import Stage
 from agents.message import Message
 
 
@@ -32,6 +33,8 @@ class PathSettings(FeedForwardSettings):
 
 class Path(CooperativeLaw):
     """Both speeds come by radio; only the gap is the radar's."""
+
+    without_leader = Stage.PREDECESSOR
 
     def __init__(self, settings: PathSettings) -> None:
         super().__init__(settings)
