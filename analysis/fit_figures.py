@@ -1,5 +1,7 @@
 """The figures of an identification: the drag curve, the residuals and the savings."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -24,7 +26,7 @@ def drag_figure(drag: pd.DataFrame, observed: pd.DataFrame) -> Figure:
     figure, (following, alone) = new_figure(1, 2, sharey=True, width_ratios=(6, 1))
     observed = observed.iloc[:: len(observed) // 3000 + 1]
     is_alone, curve, lone = np.isinf(observed["gap_m"]), drag.iloc[:-1], drag.iloc[-1]
-    dots = {"s": 4, "color": "#999999", "alpha": 0.4, "linewidth": 0}
+    dots: dict[str, Any] = {"s": 4, "color": "#999999", "alpha": 0.4, "linewidth": 0}
     sns.scatterplot(observed[~is_alone], x="gap_m", y="cx", ax=following, label="Logged", **dots)
     following.plot(curve["gap_m"], curve["cx"], color=PALETTE[0], label="Fitted")
     following.fill_between(

@@ -63,7 +63,8 @@ def render_fit_report(fit: FitTables, figures: dict[str, Figure], vehicle_toml: 
         name: [Picture(figures[name], caption)] if name in figures else []
         for name, caption in _CAPTIONS.items()
     }
-    saved = [Table(fit.savings, formats=dict.fromkeys(fit.savings, ".1f"))] * bool(len(fit.savings))
+    formats = dict.fromkeys(fit.savings.columns, ".1f")
+    saved = [Table(fit.savings, formats=formats)] if len(fit.savings) else []
     sections = [
         Section("", [Banner(warning, "warning") for warning in fit.warnings]),
         Section("Parameters", [Table(fit.parameters, "Low and high bound a 95 % interval.")]),

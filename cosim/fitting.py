@@ -14,7 +14,8 @@ from analysis.style import save_figure
 from cosim.progress import progress_bar
 from cosim.storage import claim_folder, write_csv
 from powertrain.fitting.comparison import residuals, savings
-from powertrain.fitting.identification import HELD, identify
+from powertrain.fitting.diagnosis import HELD
+from powertrain.fitting.identification import identify
 from powertrain.fitting.windows import average_windows
 from powertrain.vehicle import Vehicle
 from scenarios.attachments import MAX_FILE_BYTES

@@ -187,7 +187,9 @@ class _Reader:
             problem = "has both a torque and a force" if keys else "has no wheel torque or force"
             problem += f" (a force is chosen with {self.table.setting('force_column')})"
             raise self.table.ask_for_column("torque_column", problem)
-        return self.within(keys[0], -1e6, 1e6) / (wheel_radius_m if keys == ["torque"] else 1)
+        values = self.within(keys[0], -1e6, 1e6)
+        values /= wheel_radius_m if keys == ["torque"] else 1.0
+        return values
 
     def grades(self) -> Floats:
         if self.has(quantities.GRADE):
@@ -198,12 +200,13 @@ class _Reader:
     def modes(self, log: pd.DataFrame) -> "pd.Series[str]":
         """For each row the energy that drives the car, "battery" or "fuel"."""
         logged = [key for key in ("battery", "fuel") if log[f"{key}_w"].notna().any()]
-        if not (logged and self.has(_MODE)):
+        choice = self.options.columns.get("mode")
+        column = self.table.pick(_MODE, choice) if logged and self.has(_MODE) else None
+        if column is None or column not in self.table.filled_columns():
             if len(logged) == 2:
                 self.notes.append("no mode, so FC where the fuel power exceeds the battery's")
             powers_w = log[["battery_w", "fuel_w"]].dropna(how="all").fillna(-np.inf)
             return powers_w.idxmax(axis=1).reindex(log.index).ffill().astype(str).str[:-2]
-        column = self.table.pick(_MODE, self.options.columns.get("mode"))
         self.notes.append(f"mode from column {self.table.label(column)}")
         texts = pd.Series(self.table.texts(column)).fillna("").str.strip().str.lower()
         if len(unknown := np.flatnonzero(~texts.isin([*_MODES, ""]))):

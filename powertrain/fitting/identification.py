@@ -1,6 +1,6 @@
 """Fit Cr, Cv and Cx(d) on four fifths of the windows, and judge the outcome."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,22 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from powertrain.fitting import model
-from powertrain.fitting.levels import gap_levels, speed_levels
-from powertrain.fitting.model import BEND, FREE, NEAR, RISE, ROLLING, VISCOUS, Problem
+from powertrain.fitting import diagnosis, model
+from powertrain.fitting.diagnosis import FITTED, HELD, WEAK
+from powertrain.fitting.model import FREE, NEAR, RISE, Problem
 from powertrain.fitting.uncertainty import Uncertainty, uncertainty
 from powertrain.kernels import Floats
 from powertrain.vehicle import Vehicle
 
-FITTED, WEAK, HELD = "fitted", "poorly determined", "held"
-_SYMBOLS = ("Cr", "Cv", "Cx0", "Cx1", "Cx2", "the free gap")
-_MENDS = {
-    ROLLING: "more speeds",
-    VISCOUS: "three or more speeds at each gap",
-    RISE: "more gaps at each speed",
-    BEND: "three or more gaps",
-    FREE: "two or more gaps, and laps alone",
-}
 _CURVE_POINTS = 25
 _TRIMMING_ROUNDS = 5
 
@@ -63,9 +54,10 @@ def identify(windows: pd.DataFrame, known: Vehicle, given: Collection[str] = ())
     windows = windows.assign(error_n=Problem.of(windows, known).errors_n(parameters))
     drag = _drag_table(problem.gaps_m, parameters, spread)
     warnings = [
-        *_on_held(training, [index for index in wanted if index not in fitted]),
-        *_on_weak(table, drag),
-        *_on_plausibility(windows, vehicle, int(is_wild.sum())),
+        *diagnosis.on_held(training, [index for index in wanted if index not in fitted]),
+        *diagnosis.on_weak(table, drag),
+        *diagnosis.on_misfit(windows, int(is_wild.sum())),
+        *diagnosis.on_plausibility(vehicle),
     ]
     return Identification(vehicle, table, drag, windows, warnings)
 
@@ -148,7 +140,7 @@ def _intervals(problem: Problem, parameters: Floats, spread: Uncertainty) -> Flo
         effect, by_parameter = (
             np.diff(each, axis=0)[0] for each in model.drag_coefficients(parameters, tested_m)
         )
-        if spread.covariance[RISE, RISE] > 0 and effect <= spread.margin(by_parameter):
+        if spread.roots[:, RISE].any() and effect <= spread.margin(by_parameter):
             intervals[RISE:] = 0, np.inf
     return intervals
 
@@ -162,67 +154,3 @@ def _drag_table(gaps_m: Floats, parameters: Floats, spread: Uncertainty) -> pd.D
     margins = spread.margin(slopes)
     low = np.maximum(cx - margins, 0)
     return pd.DataFrame({"gap_m": gaps_m, "cx": cx, "low": low, "high": cx + margins})
-
-
-def _on_held(training: pd.DataFrame, held: list[int]) -> Iterator[str]:
-    speeds, gaps = speed_levels(training["speed_mps"]), gap_levels(training["gap_m"])
-    counts = [len(np.unique(levels[np.isfinite(levels)])) for levels in (speeds, gaps)]
-    tested = " and ".join(
-        f"one {word}" if count == 1 else f"{count or 'no'} {word}s"
-        for count, word in zip(counts, ("speed", "gap"), strict=True)
-    )
-    is_never_alone = FREE in held and not np.isinf(training["gap_m"]).any()
-    if is_never_alone:
-        yield (
-            "The car never drives alone, so the data cannot identify the free gap. A lone car's "
-            "drag, and every saving against it, is the curve extrapolated to the free gap held."
-        )
-        held = [index for index in held if index != FREE]
-    if held:
-        yield (
-            f"With {tested} the data cannot identify {_listed(held)}. The vehicle's values are "
-            "held, and the other values and their intervals are right only if those are. Log "
-            f"{'; '.join(_MENDS[index] for index in held)}."
-        )
-
-
-def _on_weak(table: pd.DataFrame, drag: pd.DataFrame) -> Iterator[str]:
-    weak = np.flatnonzero(table["status"] == WEAK).tolist()
-    margin = (drag["high"] / drag["cx"]).max() - 1
-    if margin > 0.05 or {ROLLING, VISCOUS} & set(weak):
-        yield (
-            f"The data give Cx only to ±{margin:.0%}, since Cr and Cv can stand in for part of the "
-            "drag. Log a wider range of speeds, or set viscous_n_per_mps or rolling_coefficient "
-            "if you know it (the paper found Cv = 0)."
-        )
-    if shape := [index for index in weak if index >= NEAR]:
-        yield (
-            f"The data cannot pin down {_listed(shape)}: many values give nearly the same curve "
-            "over the tested gaps. Quote the curve and its interval, not these."
-        )
-
-
-def _on_plausibility(windows: pd.DataFrame, vehicle: Vehicle, wild: int) -> Iterator[str]:
-    if wild:
-        yield f"{wild} of {len(windows)} windows lie far outside the scatter and were not fitted."
-    share = (
-        np.sqrt(np.mean(windows["error_n"][windows["held_out"]] ** 2)) / windows["force_n"].mean()
-    )
-    if share > 0.25:
-        yield (
-            f"The validation error is {share:.0%} of the mean wheel force. Check the vehicle's "
-            "mass, and whether the road has a grade that the log does not give."
-        )
-    if not (
-        0.002 < vehicle.rolling_coefficient < 0.03 and 0.1 < vehicle.lone_drag_coefficient < 1.2
-    ):
-        yield (
-            f"Cr = {vehicle.rolling_coefficient:.2g} with a lone Cx of "
-            f"{vehicle.lone_drag_coefficient:.2g} is unusual on a road. Check the vehicle's mass, "
-            "wheel radius and frontal area, and that the torque is that of all wheels together."
-        )
-
-
-def _listed(indices: list[int]) -> str:
-    *others, last = (_SYMBOLS[index] for index in indices)
-    return f"{', '.join(others)} and {last}" if others else last

@@ -20,6 +20,7 @@ KEYS = ("rolling_coefficient", "viscous_n_per_mps", "cx0", "cx1_m", "cx2_m", "fr
 _LOWEST = np.array([0, 0, 1e-6, 1e-7, 1e-3, 0])
 _HIGHEST = np.array([np.inf, np.inf, np.inf, 1e3, 2, 0.5])
 _SCALES = np.array([0.01, 1, 0.1, 0.01, 0.01, 0.01])
+_STARTS = np.array([[0.01, 0.1, 0.2, 0.006, 0.007, 0.01], [0.01, 0.1, 0.2, 0.1, 0.1, 0.005]])
 # Where parameters cannot be told apart, the earlier is fitted and the later is held.
 _PRIORITY = (NEAR, RISE, ROLLING, FREE, BEND, VISCOUS)
 
@@ -96,19 +97,19 @@ class Problem:
             parameters[fitted] = values
             return parameters
 
+        def errors(values: Floats) -> Floats:
+            return -self.errors_n(full(values)) * self.weights
+
+        def slopes(values: Floats) -> Floats:
+            return self.jacobian(full(values))[:, fitted]
+
+        bounds, scales = (_LOWEST[fitted], _HIGHEST[fitted]), _SCALES[fitted]
         solutions = [
-            least_squares(
-                lambda values: -self.errors_n(full(values)) * self.weights,
-                np.array(start)[fitted],
-                lambda values: self.jacobian(full(values))[:, fitted],
-                bounds=(_LOWEST[fitted], _HIGHEST[fitted]),
-                x_scale=_SCALES[fitted],
-                ftol=1e-10,
-            )
-            for start in ([0.01, 0.1, 0.2, 0.006, 0.007, 0.01], [0.01, 0.1, 0.2, 0.1, 0.1, 0.005])
+            least_squares(errors, start[fitted], slopes, bounds, x_scale=scales, ftol=1e-10)
+            for start in _STARTS
         ]
         best = min(solutions, key=lambda solution: solution.cost)
-        at_zero = (_LOWEST[fitted] == 0) & (best.x < 1e-7 * _SCALES[fitted])
+        at_zero = (_LOWEST[fitted] == 0) & (best.x < 1e-7 * scales)
         return full(np.where(at_zero, 0.0, best.x))
 
 

@@ -13,15 +13,15 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """The covariance of the parameters, zero for those held, and Student's quantile."""
+    """How far the parameters may be off, and Student's quantile."""
 
-    covariance: Floats
+    roots: Floats
+    """Two matrices, each of which times its transpose is an estimate of the covariance."""
     quantile: float
 
     def margin(self, slopes: Floats) -> Floats:
         """Half the interval of quantities with these derivatives, one a row (the delta method)."""
-        variances = np.einsum("...i,ij,...j", slopes, self.covariance, slopes)
-        return np.asarray(self.quantile * np.sqrt(np.maximum(variances, 0)))
+        return np.asarray(self.quantile * np.linalg.norm(slopes @ self.roots, axis=-1).max(axis=0))
 
 
 def uncertainty(
@@ -45,12 +45,9 @@ def uncertainty(
         sums.append(weights @ own)
         offsets_n.append(weights @ own_n / (weights @ weights))
     freedom = max(len(shifts) - len(fitted), 1)
-    jackknife = np.transpose(shifts) @ shifts
-    pooled = np.transpose(sums) @ sums * np.sum(np.square(offsets_n)) / freedom
-    excess, axes = np.linalg.eigh(jackknife - pooled)
-    wider = pooled + axes * np.maximum(excess, 0) @ axes.T
+    pooled = np.transpose(sums) * np.sqrt(np.sum(np.square(offsets_n)) / freedom)
 
     to_parameters = np.zeros((len(parameters), len(fitted)))
     to_parameters[fitted] = directions.T / np.maximum(singular, 1e-9) / norms[:, None]
     quantile = float(student.ppf((1 + CONFIDENCE) / 2, freedom))
-    return Uncertainty(to_parameters @ wider @ to_parameters.T, quantile)
+    return Uncertainty(to_parameters @ np.array([np.transpose(shifts), pooled]), quantile)

@@ -34,7 +34,7 @@ def average_windows(logs: Sequence[pd.DataFrame], vehicle: Vehicle) -> pd.DataFr
     window_s = float(np.clip(steps["duration_s"][usable].sum() / 100, 1.0, WINDOW_S))
     steps = _smoothed(steps.where(usable), window_s / 2)
     usable = steps["load_n"].notna()
-    steps, lap, stretch = steps[usable], lap[usable], (~usable).cumsum()[usable]
+    steps, lap, stretch = steps[usable], lap[usable], (~usable).astype(int).cumsum()[usable]
     starts = _starts(steps["duration_s"], stretch, window_s)
 
     durations_s = steps.pop("duration_s").to_numpy()

@@ -114,6 +114,12 @@ def test_what_the_data_cannot_identify_is_held_and_said(
     assert any(words in warning for warning in result.warnings)
 
 
+def test_a_drag_that_the_curve_cannot_follow_is_said_and_widens_the_interval(fit_log, track_log):
+    result = fit_log(track_log(lambda gap: 0.2 + 1 / (gap + 5), noise=1))
+    assert any("cannot follow" in warning for warning in result.warnings)
+    assert (result.drag.high / result.drag.cx).min() > 1.1
+
+
 def test_a_value_that_is_set_is_held_and_narrows_the_rest(fit_log, track_log):
     log = track_log(PAPER, noise=1, drift_n=3)
     free, told = fit_log(log), fit_log(log, "ioniq", {"viscous_n_per_mps": 0})
@@ -122,15 +128,18 @@ def test_a_value_that_is_set_is_held_and_narrows_the_rest(fit_log, track_log):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("errors", [{"drift_n": 4}, {"lap_offset_n": 2}])
+@pytest.mark.parametrize(
+    "errors", [{"drift_n": 4, "cv": 10}, {"lap_offset_n": 2, "cv": 10}, {"drift_n": 4, "cv": 0}]
+)
 def test_intervals_cover_the_truth_under_persistent_errors(track_log, errors):
-    cx, truth = hucho(0.3, 10, 25, 90), np.array([0.0093, 2, 0.3, 10, 25, 90])
-    hits = []
+    cx, truth = hucho(0.3, 10, 25, 90), np.array([0.0093, errors["cv"], 0.3, 10, 25, 90])
+    hits, lone = [], []
     for seed in range(60):
-        log = track_log(cx, cv=2, noise=0.3, rate_hz=1, seed=seed, **errors)
+        log = track_log(cx, noise=0.3, rate_hz=1, seed=seed, **errors)
         found = identify(windows_of(log), VEHICLES["ioniq"])
         table, drag = found.parameters, found.drag.iloc[::6]
         true_cx = cx(drag.gap_m)
+        lone.append(found.drag.iloc[-1][["cx", "high"]])
         hits.append(
             [
                 *((table.low <= truth) & (truth <= table.high)),
@@ -139,6 +148,9 @@ def test_intervals_cover_the_truth_under_persistent_errors(track_log, errors):
         )
     # At a true 95 %, fewer than 52 of 60 has a chance of 0.3 %.
     assert np.sum(hits, axis=0).min() >= 52
+    estimates, highs = np.transpose(lone)
+    if errors["cv"]:  # at its bound, Cv steadies the estimates, which the intervals ignore
+        assert np.median(highs - estimates) < 2 * 1.96 * estimates.std()
 
 
 @pytest.mark.parametrize(("mark", "options"), [(np.nan, {}), (999, {}), (-1, {"alone_gap": -1})])
@@ -167,6 +179,16 @@ def test_force_other_units_and_chosen_columns_give_the_same_fit(fit_log, track_l
         "units": {"speed": "km/h", "force": "kN"},
     }
     assert worst_error(fit_log(other[::-1], **options), PAPER) < 0.005
+
+
+@pytest.mark.parametrize("modes", [("FE", "fc"), ("", "")], ids=["named", "empty"])
+def test_each_power_is_checked_in_its_own_mode(fit_log, track_log, modes):
+    log = track_log(PAPER, rate_hz=1)
+    is_electric = log.time_s < 600
+    log["mode"] = np.where(is_electric, *modes)
+    log["battery_kw"], log["fuel_kw"] = np.where(is_electric, 12, 1), np.where(is_electric, 0, 30)
+    logged = fit_log(log).residuals.groupby("residual").measured.mean()
+    assert (logged.e_b, logged.e_f) == pytest.approx((12, 30))
 
 
 def test_logged_savings_and_residuals_come_from_the_logged_power(fit_log, track_log):
