@@ -156,7 +156,7 @@ class _Reader:
                 f"the time stands still or turns back ({len(odd):,} times in all). Sort the rows, "
                 f"or if they are of several cars pick one with {self.table.setting('where')}.",
             )
-        return time.values - time.values[timed[0]]
+        return time.values - float(time.values[timed[0]])
 
     def gaps_m(self) -> Floats:
         """NaN where no car is seen ahead."""
