@@ -75,7 +75,7 @@ def _farthest_step(
         top = speed + highest * period_s
         return top * period_s, max(min(top, new_speed + dip), 0.0), new_drive
     rolling_s = min(speed / -highest, period_s)
-    distance_m = (speed + highest * rolling_s / 2) * rolling_s + speed * stepping.euler_s
+    distance_m = (speed + highest * rolling_s / 2) * rolling_s + 2 * speed * stepping.euler_s
     return distance_m, max(new_speed, 0.0), new_drive
 
 
@@ -128,7 +128,7 @@ def clearance_m(
         step += 1
         clearance = min(clearance, wall[min(step, len(wall) - 1)] - position_m)
         if speed == 0 and step >= len(promise) and drive <= limits.least_load_mps2:
-            return clearance
+            return float(clearance)
 
 
 @compiled

@@ -116,7 +116,7 @@ def withdraw(guard: Guard) -> None:
 
 @compiled
 def permit(guard: Guard, command: float) -> tuple[float, float]:
-    """The command within the actuator's range and the promise, and the highest safe one up to it."""
+    """The command within the actuator's range and the promise, and the highest safe up to it."""
     wanted = min(max(command, guard.lowest), guard.limits.max_drive_mps2)
     return wanted, escape.highest_command(
         guard.limits, guard.stepping, guard.state, wanted, guard.promise, guard.wall

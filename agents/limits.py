@@ -42,12 +42,13 @@ def limits_of(vehicle: Vehicle, grade_range: tuple[float, float]) -> Limits:
         for grade in grade_range
     )
     least_drag, most_drag = vehicle.drag_range_n_per_mps2
+    viscous_per_s = vehicle.viscous_n_per_mps / inertia_kg
     return Limits(
         vehicle.min_torque_nm / torque_per_accel(vehicle),
         vehicle.max_torque_nm / torque_per_accel(vehicle),
-        least,
+        least + min(viscous_per_s, 0.0) * vehicle.max_speed_mps,  # EPA's B can be negative
         most,
-        vehicle.viscous_n_per_mps / inertia_kg,
+        max(viscous_per_s, 0.0),
         least_drag / inertia_kg,
         most_drag / inertia_kg,
     )

@@ -6,7 +6,7 @@ from powertrain.compiling import Structure, compiled
 
 # The constants are tuned; none bears on safety.
 _AGE_TIME_S = 40.0  # over which ages are averaged
-_AGE_SLEW = 0.008  # the most that the usual age moves each second: a gap change without braking
+_AGE_SLEW = 0.008  # the most that an age in use moves each second: no need to brake
 _PROMISE_TIME_S = 10.0  # over which the front car's promises are averaged
 _LONGEST_AGE_S = 2.5  # older news is as good as none
 _LONGEST_USUAL_AGE_S = 1.0  # beyond this the gap is that of radar alone
@@ -15,7 +15,7 @@ _QUIET_S = 5.0  # separates two dropouts
 _FIRST_HOLD_S = 60.0  # the peak age is remembered this long after one dropout
 _HOLD_GROWTH = 10.0  # and this many times longer after each further one
 _LONGEST_HOLD_S = 1800.0
-_FORGETTING = 0.02  # seconds of peak age lost each second after that
+_IDLE_FORGETTING = 0.05  # seconds of peak age lost each second, while it outlasts any promise
 _LONGEST_RETURN_S = 120.0
 
 
@@ -68,7 +68,8 @@ def record(watch: LinkWatch, age_s: float, promised_s: float, has_plan: bool) ->
     watch.mean_age_s += (plan_age_s - watch.mean_age_s) * max(first, period_s / _AGE_TIME_S)
     watch.promised_s += (promised_s - watch.promised_s) * max(first, period_s / _PROMISE_TIME_S)
     change_s = min(watch.mean_age_s, _LONGEST_USUAL_AGE_S) - watch.usual_age_s
-    watch.usual_age_s += min(max(change_s, -_AGE_SLEW * period_s), _AGE_SLEW * period_s)
+    if change_s < 0 or plan_age_s > watch.usual_age_s:  # fresh news is no reason to fall back
+        watch.usual_age_s += min(max(change_s, -_AGE_SLEW * period_s), _AGE_SLEW * period_s)
 
     watch.since_peak_s += period_s
     watch.since_dropout_s += period_s
@@ -79,7 +80,8 @@ def record(watch: LinkWatch, age_s: float, promised_s: float, has_plan: bool) ->
     if age_s >= watch.peak_age_s:
         watch.peak_age_s, watch.since_peak_s = age_s, 0.0
     elif watch.since_peak_s > watch.hold_s:
-        watch.peak_age_s -= _FORGETTING * period_s
+        is_idle = watch.peak_age_s > watch.promised_s  # with a radar, the gap does not feel it
+        watch.peak_age_s -= (_IDLE_FORGETTING if is_idle else _AGE_SLEW) * period_s
 
 
 @compiled

@@ -48,7 +48,7 @@ def new_row(vehicle: Vehicle, plant: PlantSettings) -> Floats:
 @compiled
 def _grade_at(road: Floats, position_m: float) -> float:
     """Interpolate `road`, whose rows are positions and grades; the end values hold."""
-    after = np.searchsorted(road[0], position_m)
+    after = int(np.searchsorted(road[0], position_m))
     if after == 0 or after == road.shape[1]:
         return float(road[1, max(after - 1, 0)])
     share = (position_m - road[0, after - 1]) / (road[0, after] - road[0, after - 1])
@@ -135,10 +135,11 @@ def advance(fleet: Floats, index: int, packed: Floats, road: Floats) -> bool:
 
     accel = drive - load
     new_speed = car[COMMAND] if car[MODE] == BY_SPEED else speed + accel * step_s
+    distance_m = (speed + new_speed) / 2 * step_s  # over which the step's mean forces work
+    moved_m = max(distance_m + excess * car[LAG_SHIFT], 0.0)  # with the exact integral of the lag
     if new_speed < 0:  # it stops within the step, and the brakes hold it
         new_speed, distance_m = 0.0, speed**2 / (-2 * accel)
-    else:
-        distance_m = (speed + new_speed) / 2 * step_s
+        moved_m = max(moved_m, distance_m)
     book(
         car[LEDGER:],
         packed,
@@ -152,11 +153,7 @@ def advance(fleet: Floats, index: int, packed: Floats, road: Floats) -> bool:
         grade_n * distance_m,
     )
 
-    if car[EULER]:
-        distance_m = speed * step_s
-    elif speed > 0 and new_speed > 0:  # the exact integral of the lag
-        distance_m = max(distance_m + excess * car[LAG_SHIFT], 0.0)
-    car[POSITION] += distance_m
+    car[POSITION] += speed * step_s if car[EULER] else moved_m
     car[SPEED], car[ACCEL], car[ROAD_LOAD] = new_speed, (new_speed - speed) / step_s, load
     car[TORQUE] = drive * inertia * car[RADIUS]
     car[GRADE] = _grade_at(road, car[POSITION])

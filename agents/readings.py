@@ -8,7 +8,7 @@ import numpy as np
 from agents.controller import Context, Observation
 from agents.message import Floats, Message
 
-# No car is taken to speed up harder than 1 g unless it says so; this bounds its path between samples.
+# No car speeds up harder than 1 g unless it says so; this bounds its path between samples.
 MAX_ACCEL_MPS2 = 10.0
 _NOTHING = np.zeros(0)
 

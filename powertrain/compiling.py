@@ -1,7 +1,10 @@
 """Compile numerical kernels with numba. Importing this module loads numba."""
 
+import hashlib
 import sys
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast, dataclass_transform
 
 import numba
@@ -14,9 +17,23 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 def compiled(function: Kernel) -> Kernel:
     """Compile on first use. The code is cached beside the source or else in the user's cache."""
     try:
-        return cast(Kernel, numba.njit(cache=True, **_OPTIONS)(function))
+        kernel = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable
         return cast(Kernel, numba.njit(**_OPTIONS)(function))
+    # numba looks only at a kernel's own file, and would go on using an old version of its callees.
+    index = kernel._cache._cache_file
+    index._source_stamp = (index._source_stamp, _sources_digest())
+    return cast(Kernel, kernel)
+
+
+@cache
+def _sources_digest() -> str:
+    """Of the packages whose kernels and constants other kernels are built from."""
+    root = Path(__file__).parents[1]
+    paths = sorted(
+        path for name in ("agents", "powertrain") for path in (root / name).rglob("*.py")
+    )
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 def specialised(kernel: Kernel, *arguments: object) -> Kernel:

@@ -33,7 +33,9 @@ class CutIn(Entry):
     gap_m: float | None = Field(
         None, gt=0, description="The gap left to that car. Default: half of the free room."
     )
-    controller: dict[str, Any] = Field({"kind": "idm"}, description="How the stranger drives.")
+    controller: dict[str, Any] = Field(
+        {}, description="A whole `[controller]` table. Default: `idm`."
+    )
 
 
 class Join(Entry):

@@ -68,6 +68,8 @@ def resolve(draft: Draft) -> Scenario:
         name: choice.validate(table.get(name, {}), name) for name, choice in CHOICES.items()
     }
     given = {name: as_table(table.get(name, {}), name) for name in PLAIN_TABLES}
+    if parts["controller"].needs_radar and "radar" in draft.from_preset:
+        given["radar"] = {**given["radar"], "enabled": True}
     for position, car in as_table(given["platoon"].get("cars", {}), "platoon.cars").items():
         validate(CarSettings, car, f"platoon.cars.{position}")
     parts |= {name: validate(model, given[name], name) for name, model in PLAIN_TABLES.items()}

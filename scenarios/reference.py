@@ -8,6 +8,9 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
+from powertrain.catalog import EpaRoadLoad
+from powertrain.components import Battery, EfficiencyCurve, EfficiencyMap, Engine, Motor
+from powertrain.vehicle import Vehicle
 from scenarios.choices import CHOICES, EVENT, Choice
 from scenarios.layers import FORMAT_VERSION
 from scenarios.loading import PLAIN_TABLES
@@ -15,6 +18,15 @@ from scenarios.scenario import RunSettings, Scenario
 from scenarios.settings import CarSettings
 
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+_VEHICLE_TABLES: dict[str, type[BaseModel]] = {
+    "Top level": Vehicle,
+    "`[epa]`": EpaRoadLoad,
+    "`[motor]`": Motor,
+    "`[engine]`": Engine,
+    "`[battery]`": Battery,
+    "`efficiency`, as a curve": EfficiencyCurve,
+    "`efficiency`, as a map": EfficiencyMap,
+}
 _ORDER = ("platoon", "leader", "plant", "road", "controller", "radar", "network", "output")
 
 
@@ -53,7 +65,10 @@ def reference_page() -> str:
         else:
             lines += _key_table(_keys(PLAIN_TABLES[name]))
     lines += ["## `[platoon.cars.N]`", "", *_key_table(_keys(CarSettings))]
-    return "\n".join([*lines, "## `[[events]]`", "", *_choice_section(EVENT)])
+    lines += ["## `[[events]]`", "", *_choice_section(EVENT), "## Vehicle files", ""]
+    for title, model in _VEHICLE_TABLES.items():
+        lines += [f"### {title}", "", *_key_table(_keys(model))]
+    return "\n".join(lines)
 
 
 def starter_file(scenario: Scenario) -> str:

@@ -51,7 +51,8 @@ def roster(scenario: Scenario) -> list[CarSpec]:
     ) -> CarSpec:
         vehicle = usual.vehicle if choice is None else _vehicle(scenario, choice, where)
         key = f"{where}.controller"
-        controller = _with_law(scenario, _controller(scenario, keys, key), key)
+        controller = _controller(scenario, keys, key, kind.get("is_stranger", False))
+        controller = _with_law(scenario, controller, key)
         return CarSpec(vehicle, controller, key=key, **kind)
 
     cars = [usual] * scenario.platoon.size
@@ -70,12 +71,14 @@ def roster(scenario: Scenario) -> list[CarSpec]:
 
 def controllers_of(scenario: Scenario) -> list[ControllerSettings]:
     """The usual controller, then those of single cars. No user's class is loaded."""
-    own = {f"platoon.cars.{n}": car.controller for n, car in scenario.platoon.cars.items()}
-    own |= {
-        f"events.{n}": e.controller for n, e in enumerate(scenario.events) if isinstance(e, Entry)
-    }
-    others = (_controller(scenario, keys, f"{where}.controller") for where, keys in own.items())
-    return [scenario.controller, *others]
+    found = [scenario.controller]
+    for position, car in scenario.platoon.cars.items():
+        found.append(_controller(scenario, car.controller, f"platoon.cars.{position}.controller"))
+    for index, event in enumerate(scenario.events):
+        if isinstance(event, Entry):
+            where = f"events.{index}.controller"
+            found.append(_controller(scenario, event.controller, where, isinstance(event, CutIn)))
+    return found
 
 
 def platoon_places(lane: Sequence[int], cars: Sequence[CarSpec]) -> Iterator[tuple[int, int]]:
@@ -98,8 +101,12 @@ def required_edges(lane: Sequence[int], cars: Sequence[CarSpec]) -> list[tuple[i
     return list(dict.fromkeys(edges))
 
 
-def _controller(scenario: Scenario, keys: dict[str, Any], where: str) -> ControllerSettings:
+def _controller(
+    scenario: Scenario, keys: dict[str, Any], where: str, is_stranger: bool = False
+) -> ControllerSettings:
+    """A stranger takes nothing from `[controller]`."""
     usual = scenario.controller.model_dump(mode="json", exclude_none=True)
+    usual = {"kind": "idm"} if is_stranger else usual
     return CONTROLLER.validate(
         merge({"controller": usual}, {"controller": keys})["controller"], where
     )

@@ -26,7 +26,7 @@ _HOLD_MPS2 = -0.4  # the braking that ends the stop and holds it
 _CRUISE_MPS2 = -1.5  # a car told to brake harder than this promises nothing more
 
 Decision = tuple[float, Floats, Floats, float]
-"""The drive to apply, and the forecast's speeds, floor and promised time. No speeds: no plan yet."""
+"""The drive, and the forecast's speeds, floor and promised time. No speeds: no plan yet."""
 
 
 class Core(Structure):

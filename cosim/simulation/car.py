@@ -233,11 +233,17 @@ class Car:
         )
 
     def brake(self, decel_mps2: float, duration_s: float, emergency: bool) -> None:
-        """Brake for a while in place of what it would do."""
-        until_s = self.world.clock.time_s + duration_s
+        """Brake for a while, and for longer if a promise holds the braking up."""
+        until_s = self.world.clock.time_s + duration_s - self.context.period_s - 1e-9
+        final_mps = max(self.row[SPEED] - decel_mps2 * duration_s, 0.0)
+        forecast = self.controller.forecast
+        delay_s = 0.0 if forecast is None or emergency else forecast.promised_s
+        # What it would still lose if it let go after this step.
+        coming_mps = decel_mps2 * (self.context.period_s + self.context.plant.acting_lag_s)
 
         def order(seen: Observation) -> float:
-            if seen.time_s + self.context.period_s > until_s - 1e-9:
+            is_slow_enough = seen.speed_mps - coming_mps <= final_mps
+            if seen.time_s > until_s + (0.0 if is_slow_enough else delay_s):
                 self.resume()
             return -decel_mps2
 

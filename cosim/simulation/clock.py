@@ -51,7 +51,7 @@ class Clock(simpy.Environment):
         rank: float,
         action: Callable[[int], bool | None],
     ) -> None:
-        """Start a process that calls `action(tick)` at `first` and each `period`, until it is True."""
+        """Start a process that calls `action(tick)` from `first` on, until that returns True."""
         priority = cast(EventPriority, phase * _RANKS_PER_PHASE + rank)
 
         def repeat() -> Generator[simpy.Event, None, None]:

@@ -1,6 +1,7 @@
 """The order of the cars, and all that follows from it: radar targets, drag and the graph."""
 
 import math
+from typing import cast
 
 from agents import plant
 from cosim.simulation.car import Car
@@ -22,7 +23,7 @@ class Lane:
         self.cars = [leader(world, 0), *(Car(world, n) for n in range(1, len(world.specs)))]
         self.order = self.cars[: world.scenario.platoon.size]
         self._inboxes = [car.seen.messages for car in self.cars]
-        self._heard_s = world.heard_s.data
+        self._heard_s = cast("memoryview[float]", world.heard_s.data)
 
     def enter(self, car: Car, index: int, position_m: float, speed_mps: float) -> None:
         """Put a car into the lane, behind at least one other, and start it."""
