@@ -1,8 +1,13 @@
 import os
+import shlex
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+import cosim
+from cosim.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -15,3 +20,28 @@ def shared():
     if not folder.is_dir():
         pytest.fail(f"No reference data in {folder}: set COSIM_SHARED.")
     return folder
+
+
+@pytest.fixture(scope="session")
+def simulate():
+    """Run a preset with overrides, in whose keyword form `__` stands for a dot."""
+
+    def run(preset="platoon", **overrides):
+        keys = {key.replace("__", "."): value for key, value in overrides.items()}
+        return cosim.run(cosim.load(preset, keys))
+
+    return run
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run `cosim` in a scratch folder, and return its exit status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["cosim", *shlex.split(line)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run

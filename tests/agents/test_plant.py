@@ -1,0 +1,59 @@
+import math
+
+import numpy as np
+import pytest
+
+from agents import plant
+from agents.limits import torque_per_accel
+from agents.settings import PlantSettings
+from powertrain.catalog import VEHICLES
+from powertrain.kernels import pack
+
+IONIQ = VEHICLES["ioniq"]
+ROLLING_MPS2 = 9.81 * 0.0093
+LONE_DRAG_PER_M = 0.5 * 1.206 * 2.629 * 0.335 * (1 - 68.3193 / 242.4522) / 1844
+
+
+def drive(torque_nm, seconds, speed_mps, grade=0.0, **settings):
+    settings = PlantSettings(**settings)
+    fleet = plant.new_row(IONIQ, settings)[None].copy()
+    fleet[0, [plant.POSITION, plant.SPEED]] = 0.0, speed_mps
+    arguments = (fleet, 0, pack(IONIQ), np.array([[0.0], [grade]]))
+    plant.settle(*arguments)
+    fleet[0, plant.COMMAND] = torque_nm
+    for _ in range(round(seconds / settings.step_s)):
+        plant.advance(*arguments)
+    return fleet[0]
+
+
+def test_coasting_stops_where_the_closed_form_says_and_stays_there():
+    car = drive(0.0, 300, 25.0, lag_s=0)
+    distance_m = math.log(1 + LONE_DRAG_PER_M * 25**2 / ROLLING_MPS2) / (2 * LONE_DRAG_PER_M)
+    assert car[plant.SPEED] == 0
+    assert car[plant.POSITION] == pytest.approx(distance_m, abs=0.01)
+
+
+@pytest.mark.parametrize("step_s", [0.01, 0.2])
+def test_a_torque_step_has_the_first_order_response(step_s):
+    car = drive((ROLLING_MPS2 + 1) * torque_per_accel(IONIQ), 0.6, 0.01, lag_s=0.5, step_s=step_s)
+    left = 0.5 * (1 - math.exp(-0.6 / 0.5))  # drag is negligible at a crawl
+    assert car[plant.SPEED] == pytest.approx(0.01 + 0.6 - left, abs=1e-5)
+    assert car[plant.POSITION] == pytest.approx(0.006 + 0.18 - 0.5 * (0.6 - left), abs=1e-5)
+
+
+def test_the_discrete_plant_is_the_papers_equation():
+    car = drive(500.0, 0.2, 20.0, grade=0.03, model="discrete", step_s=0.2)
+    angle = math.atan(0.03)
+    load = 9.81 * math.sin(angle) + ROLLING_MPS2 * math.cos(angle) + LONE_DRAG_PER_M * 400
+    assert car[plant.SPEED] == pytest.approx(20 + 0.2 * (500 / 0.288 / 1844 - load), abs=1e-12)
+    assert car[plant.POSITION] == pytest.approx(4.0, abs=1e-12)
+
+
+def test_torque_is_limited():
+    assert drive(-1e9, 1, 25.0, lag_s=0)[plant.TORQUE] == pytest.approx(-2500)
+    assert drive(1e9, 1, 25.0, lag_s=0)[plant.TORQUE] == pytest.approx(1083)
+
+
+def test_a_stopped_car_does_not_roll_back():
+    car = drive(0.0, 10, 0.0, grade=0.06, lag_s=0)
+    assert (car[plant.POSITION], car[plant.SPEED]) == (0, 0)

@@ -1,0 +1,100 @@
+from functools import cache
+
+import numpy as np
+import pytest
+
+slow = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def energy_pct(simulate):
+    @cache
+    def steady(loss, burst=None, noise=0.0):
+        return simulate(
+            duration_s=600,
+            warmup_s=200,
+            network__loss=loss,
+            network__burst_length=burst,
+            radar__gap_noise_m=noise,
+            radar__speed_noise_mps=noise,
+            output__trajectories=False,
+        ).summary["wheel_energy_pct"]
+
+    return steady
+
+
+def test_the_radio_saves_energy(energy_pct):
+    assert energy_pct(1) <= 92
+    assert energy_pct(0) <= energy_pct(1) - 2
+    assert energy_pct(0.1) <= energy_pct(1) - 1
+    assert energy_pct(1) - energy_pct(0.3) >= (energy_pct(1) - energy_pct(0)) / 2
+
+
+@pytest.mark.parametrize(
+    ("loss", "burst"),
+    [(0.3, 20), (0.02, 20), (0.85, None)]
+    + [pytest.param(x, burst, marks=slow) for x in (0.1, 0.5, 0.8) for burst in (None, 5, 20)],
+)
+def test_the_radio_never_hurts(energy_pct, loss, burst):
+    assert energy_pct(loss, burst) <= energy_pct(1) + 0.5
+
+
+@pytest.mark.parametrize("loss", [0, 1])
+def test_radar_noise_costs_at_most_2_points(energy_pct, loss):
+    assert energy_pct(loss) < energy_pct(loss, noise=0.3) <= energy_pct(loss) + 2
+
+
+@slow
+@pytest.mark.parametrize("loss", [0, 0.3, 1])
+@pytest.mark.parametrize("frequency_hz", [0.02, 0.1, 0.5])
+def test_fifty_cars_are_string_stable(simulate, loss, frequency_hz):
+    result = simulate(
+        platoon__size=50,
+        leader__profile="sine",
+        leader__frequency_hz=frequency_hz,
+        network__loss=loss,
+        duration_s=200,
+        warmup_s=100,
+    )
+    assert result.summary["speed_amplification"] <= 1.05
+
+
+@pytest.mark.parametrize(
+    "cycle", ["hwfet", *(pytest.param(c, marks=slow) for c in ("udds", "wltc3b"))]
+)
+def test_no_follower_uses_more_than_the_leader_and_all_keep_up(simulate, cycle):
+    vehicles = simulate("highway", leader__cycle=cycle).vehicles
+    assert vehicles["wheel_energy_kj"].idxmax() == 0
+    assert vehicles["distance_m"].min() > 0.998 * vehicles["distance_m"][0]
+    assert not vehicles["violated"].any()
+
+
+def test_a_20_s_outage_is_one_fallback_and_one_smooth_recovery(simulate):
+    result = simulate(network__outages_s=[[20, 40]], duration_s=400)
+    changes = result.events.groupby("vehicle")["event"].agg(list)
+    assert changes.tolist() == [["fallback", "recovery"]] * 7
+    samples = result.trajectories
+    assert samples.query("time_s > 40")["accel_mps2"].abs().max() < 0.3
+    gaps_m = samples.pivot(index="time_s", columns="vehicle")["gap_m"].loc[[19, 40, 400], 1:]
+    assert (gaps_m.loc[40] > gaps_m.loc[19] + 3).all()
+    assert gaps_m.loc[400].to_numpy() == pytest.approx(gaps_m.loc[19].to_numpy(), abs=0.5)
+
+
+def test_a_bad_link_does_not_make_the_mode_chatter(simulate):
+    events = simulate(network__loss=0.5, network__burst_length=20, duration_s=300).events
+    assert 1 <= events.groupby("vehicle").size().max() <= 8
+
+
+def test_it_closes_up_from_60_m_without_overshoot(simulate):
+    steady_m = simulate(duration_s=1).vehicles["mean_gap_m"][1:].to_numpy()
+    result = simulate(platoon__initial_gap_m=60, duration_s=200)
+    assert result.vehicles["min_gap_m"][1:].to_numpy() == pytest.approx(steady_m, abs=0.5)
+
+
+@pytest.mark.parametrize("setting", [{}, {"network__loss": 1, "radar__speed_noise_mps": 0.3}])
+def test_it_stops_without_creeping_and_starts_again(simulate, setting):
+    points = [[0, 15], [5, 15], [12, 0], [70, 0], [80, 15], [120, 15]]
+    samples = simulate(leader__points=points, **setting).trajectories
+    assert samples["speed_mps"].min() == 0
+    assert (samples.query("40 < time_s < 67")["speed_mps"] == 0).all()
+    assert np.allclose(samples.query("time_s == 120")["speed_mps"], 15, atol=0.3)
