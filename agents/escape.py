@@ -119,10 +119,12 @@ def clearance_m(
     clearance = math.inf
     step = 0
     while True:
-        lowest, load = _keep(limits, stepping, committed, promise, step)
-        if step > 0:
-            command = lowest
-        committed += (command - load) * stepping.period_s
+        if step < len(promise):
+            lowest, load = _keep(limits, stepping, committed, promise, step)
+            command = lowest if step else command
+            committed += (command - load) * stepping.period_s
+        else:
+            command = limits.min_drive_mps2
         distance_m, speed, drive = _farthest_step(limits, stepping, speed, drive, command)
         position_m += distance_m
         step += 1

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.controller import Context, Observation
-from agents.message import Floats, Message
+from agents.message import Floats, Forecast, Message
 
 # No car speeds up harder than 1 g unless it says so; this bounds its path between samples.
 MAX_ACCEL_MPS2 = 10.0
 _NOTHING = np.zeros(0)
+_new_tuple = tuple.__new__  # twice as fast as a named tuple's constructor
 
 
 class Reading(NamedTuple):
@@ -56,7 +57,7 @@ def reading_of(seen: Observation, torque_per_accel: float) -> Reading:
         seen.front_rear_m,
         seen.front_speed_mps,
     )
-    return tuple.__new__(Reading, fields)  # twice as fast as the constructor
+    return _new_tuple(Reading, fields)
 
 
 def silence(context: Context) -> News:
@@ -68,16 +69,19 @@ def silence(context: Context) -> News:
 def news_of(message: Message) -> News:
     """A message from the front car."""
     bounds, forecast = message.bounds, message.forecast
-    state = (
+    if forecast is None:
+        forecast = Forecast(message.time_s, 1.0, _NOTHING, 0)
+    fields = (
         message.time_s,
         message.position_m - message.length_m,
         message.speed_mps,
         bounds.brake_mps2,
         bounds.drag_per_m,
         bounds.max_accel_mps2,
+        forecast.start_s,
+        forecast.step_s,
+        forecast.promised_s,
+        forecast.speeds_mps,
+        _NOTHING if forecast.floor_m is None else forecast.floor_m,
     )
-    if forecast is None:
-        return News(*state, message.time_s, 1.0, 0.0, _NOTHING, _NOTHING)
-    floor_m = _NOTHING if forecast.floor_m is None else forecast.floor_m
-    plan = (forecast.start_s, forecast.step_s, forecast.promised_s, forecast.speeds_mps, floor_m)
-    return tuple.__new__(News, state + plan)
+    return _new_tuple(News, fields)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import count
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
@@ -83,4 +83,7 @@ def read_csv(path: Path, text_columns: Iterable[str] = ()) -> "pd.DataFrame":
         return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
     converters = dict.fromkeys(text_columns, unquoted)
-    return pd.read_csv(path, float_precision="round_trip", converters=converters)
+    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    options: dict[str, Any] = {} if is_exact else {"float_precision": "round_trip"}
+    table: pd.DataFrame = pd.read_csv(path, converters=converters, **options)
+    return table

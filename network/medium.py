@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from array import array
+from bisect import bisect_left, insort
 from collections.abc import Sequence
 from copy import copy
-from heapq import heapify, heappop, heappush
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +37,7 @@ class Medium:
         self._listeners: list[list[Link]] = [[] for _ in heights_m]
         self._on_air: dict[tuple[int, int], tuple[Link, float, float, Any]] = {}
         self._in_flight: list[tuple[float, int, float, float, Link, Any]] = []
+        """In order of arrival."""
         self._order = count()
         self._records = array("d") if settings.save_packets else None
         self._switches = _outage_switches(settings)
@@ -80,21 +81,21 @@ class Medium:
         if self._air is not None:
             self._land(self._air.resolve(time_s))
         arrived = []
-        in_flight, limit_s = self._in_flight, time_s + HALF_TICK_S
-        while in_flight and in_flight[0][0] < limit_s:
-            arrival_s, _, sent_s, _, link, payload = heappop(in_flight)
+        due = bisect_left(self._in_flight, (time_s + HALF_TICK_S,))
+        for arrival_s, _, sent_s, _, link, payload in self._in_flight[:due]:
             if sent_s >= link.newest_s:
                 link.age_until(arrival_s)
                 link.newest_s = sent_s
                 arrived.append((link.receiver, link.sender, sent_s, payload))
             elif sent_s >= 0:
                 link.reordered += 1
+        del self._in_flight[:due]
         return arrived
 
     def links(self, end_s: float) -> pd.DataFrame:
         """One row a link. A packet that is sure to arrive after `end_s` counts as delivered."""
         links = {edge: copy(link) for edge, link in sorted(self._links.items())}
-        for arrival_s, _, sent_s, _, carrier, _ in sorted(self._in_flight):
+        for arrival_s, _, sent_s, _, carrier, _ in self._in_flight:
             link = links[carrier.sender, carrier.receiver]
             if arrival_s < end_s and sent_s >= link.newest_s:  # arrived, but not yet collected
                 link.age_until(arrival_s)
@@ -123,9 +124,12 @@ class Medium:
 
     def _settle(self, link: Link, sent_s: float, fate: float, payload: Any) -> None:
         if fate >= 0:
-            heappush(
-                self._in_flight, (sent_s + fate, next(self._order), sent_s, fate, link, payload)
-            )
+            arrival_s, in_flight = sent_s + fate, self._in_flight
+            packet = (arrival_s, next(self._order), sent_s, fate, link, payload)
+            if in_flight and arrival_s < in_flight[-1][0]:
+                insort(in_flight, packet)
+            else:
+                in_flight.append(packet)
         if self._records is not None:
             self._records.extend((link.sender, link.receiver, sent_s, fate))
         if sent_s < 0:
@@ -160,7 +164,6 @@ class Medium:
                 link.delivered -= 1
                 link.latency_sum_s = link.latency_sum_s - delay_s if link.delivered else 0.0
         self._in_flight = [packet for packet in self._in_flight if packet[4] not in cut]
-        heapify(self._in_flight)
         for key in [key for key, packet in self._on_air.items() if packet[0] in cut]:
             link, sent_s, _, _ = self._on_air.pop(key)
             if self._records is not None:

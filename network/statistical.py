@@ -38,7 +38,7 @@ class StatisticalChannel(Channel):
         while True:
             draws, shares = random.random((2, _BLOCK))
             delays_s = np.rint((self.latency_s + self.jitter_s * shares) * 1e6) / 1e6
-            for draw, delay_s in zip(draws.tolist(), delays_s.tolist(), strict=True):
+            for draw, delay_s in zip(draws.data, delays_s.data, strict=True):
                 lost = draw < (after_loss if lost else after_arrival)
                 yield dropped if lost else delay_s
 

@@ -11,7 +11,7 @@ import numba
 from numba.experimental import structref
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
 
 
 def compiled(function: Kernel) -> Kernel:

@@ -1,4 +1,4 @@
-"""One car's three processes: its plant, its controller and its beacons."""
+"""One car: the processes of its plant and its controller, and the messages that it sends."""
 
 import math
 from collections.abc import Callable
@@ -29,12 +29,12 @@ class Car:
     """Connects a plant, a radar, a radio and a controller."""
 
     def __init__(self, world: World, number: int) -> None:
+        # CPython reads attributes much faster while an object has fewer than 30.
         self.world, self.number, self.spec = world, number, world.specs[number]
         scenario, settings, vehicle = world.scenario, self.spec.controller, self.spec.vehicle
         self.row = world.fleet[number].data  # a memoryview reads faster than an array
         self._state = self.row[: plant.TORQUE]
-        self.packed = pack(vehicle)
-        self._plant = (world.fleet, number, self.packed, world.road)
+        self._plant = (world.fleet, number, pack(vehicle), world.road)
         self._advance = specialised(plant.advance, *self._plant)
         self._torque_per_accel = torque_per_accel(vehicle)
         self.length_m = vehicle.length_m
@@ -44,7 +44,7 @@ class Car:
         radar = scenario.radar
         is_noisy = radar.enabled and (radar.gap_noise_m > 0 or radar.speed_noise_mps > 0)
         self._errors = radar_errors(radar, scenario.seed, number) if is_noisy else None
-        self._has_radar, self._radar_delay_s = radar.enabled, radar.delay_s
+        self._radar_delay_s = radar.delay_s if radar.enabled else None
         self._sensed = self._sensed_front = world.sensed[number].data
 
         self.seen = Observation()
@@ -71,7 +71,7 @@ class Car:
         self.behind: Car | None = None
         self.rank = float(number)
         self.radio_failures = 0
-        self.is_on_road = False
+        self.is_on_road = self.is_sending = False
         self.first_step: int | None = None
         self.last_step: int | None = None
         self._quiet_until_s = 0.0
@@ -130,17 +130,6 @@ class Car:
         clock.every(now + step, step, Phase.PLANT, self.rank, self.move)
         period = ticks(self.context.period_s)
         clock.every(now + -now % period, period, Phase.CONTROL, self.number, self.control)
-        if self.has_radio:
-            offset, period = self.beacon_ticks()
-            clock.every(
-                now + (offset - now) % period, period, Phase.BEACON, self.number, self.beacon
-            )
-
-    def beacon_ticks(self) -> tuple[int, int]:
-        """The offset and period of its beacons."""
-        scenario = self.world.scenario
-        offset_s = scenario.network.phase_s(scenario.seed, self.number)
-        return ticks(offset_s), ticks(1 / scenario.network.rate_hz)
 
     def move(self, tick: int) -> bool:
         """One step of the plant."""
@@ -182,7 +171,7 @@ class Car:
         seen.position_m, seen.speed_mps, seen.accel_mps2, _, seen.grade, drive, load = self._state
         seen.torque_nm = drive * self._torque_per_accel
         seen.road_load_nm = load * self._torque_per_accel
-        if self._has_radar and front is not None:
+        if self._radar_delay_s is not None and front is not None:
             rear_m = self._sensed_front[POSITION] - front.length_m
             seen.front_speed_mps = self._sensed_front[SPEED]
             if self._errors is not None:
@@ -207,12 +196,6 @@ class Car:
         self.row[COMMAND] = command
         self.row[MODE] = BY_TORQUE if controller.commands_torque else BY_ACCEL
         return False
-
-    def beacon(self, tick: int) -> bool:
-        """Send one message."""
-        if self.is_on_road and not self.radio_failures:
-            self.world.medium.send(tick / TICKS_PER_S, self.number, self.message(tick))
-        return not self.is_on_road
 
     def message(self, tick: int) -> Message:
         """The state at the last plant step, and the controller's latest forecast."""

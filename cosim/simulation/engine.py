@@ -1,7 +1,10 @@
 """Set a run up, let SimPy carry it out, and collect its tables."""
 
+import gc
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -18,13 +21,24 @@ from cosim.simulation.world import World
 from scenarios.scenario import Scenario
 
 
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A step of a long platoon makes enough objects to start the collector, but no garbage."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def simulate(scenario: Scenario, on_step: Callable[[], None]) -> Result:
     """Run to the scenario's end or the first collision, calling `on_step` at each plant step."""
     begun_s = time.perf_counter()
     world = World(scenario)
     lane, recorder, clock = Lane(world), Recorder(world), world.clock
     form(lane)
-    head_speeds_mps, head_grades = np.empty((2, world.last_step + 1))
+    head_speeds_mps, head_grades = np.full((2, world.last_step + 1), np.nan)
     warm_step, finished = scenario.steps(scenario.warmup_s), clock.event()
 
     def tally(tick: int) -> None:
@@ -40,16 +54,20 @@ def simulate(scenario: Scenario, on_step: Callable[[], None]) -> Result:
         else:
             on_step()
 
+    tally(0)
     for car in lane.order:
         car.start()
     schedule_incidents(lane)
-    clock.every(0, world.step_ticks, Phase.TALLY, 0, tally)
-    clock.every(0, world.step_ticks, Phase.CHANNEL, 0, lane.deliver)
+    step_ticks = world.step_ticks
+    clock.every(step_ticks, step_ticks, Phase.PLANT, -1, lane.beacons.send_before)
+    clock.every(step_ticks, step_ticks, Phase.PLANT, sys.maxsize, tally)
+    clock.every(0, step_ticks, Phase.CHANNEL, 0, lane.broadcast)
     if scenario.output.trajectories:
-        clock.every(0, recorder.stride * world.step_ticks, Phase.RECORD, 0, recorder.sample)
+        clock.every(0, recorder.stride * step_ticks, Phase.CHANNEL, 1, recorder.sample)
 
     started_s = time.perf_counter()
-    clock.run(until=finished)
+    with _rare_collections():
+        clock.run(until=finished)
     ended_s = time.perf_counter()
     return Result(
         scenario=scenario,

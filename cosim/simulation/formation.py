@@ -53,18 +53,9 @@ def form(lane: Lane) -> None:
 def _rehearse(lane: Lane) -> dict[int, list[float]]:
     """For each car that adapts, the age of the front car's newest plan at each control step."""
     world, medium = lane.world, lane.world.medium
-    start = (
-        -math.ceil(ticks(world.scenario.platoon.formation_s) / _REHEARSAL_STEP) * _REHEARSAL_STEP
-    )
+    start = -ticks(world.scenario.platoon.formation_s)
     lane.connect(start / TICKS_PER_S)
     medium.move(world.fleet[:, plant.POSITION].copy())
-    beacons = sorted(
-        (tick, car.number)
-        for car in lane.order
-        if car.has_radio
-        for offset, period in [car.beacon_ticks()]
-        for tick in range(start + (offset - start) % period, 0, period)
-    )
     adapting = [car for car in lane.order[1:] if isinstance(car.controller, PromiseKeeper)]
     looks: dict[int, list[int]] = {tick: [] for tick in range(start, 0, _REHEARSAL_STEP)}
     for car in adapting:
@@ -79,11 +70,8 @@ def _rehearse(lane: Lane) -> dict[int, list[float]]:
     ]
     planned = [-math.inf] * len(lane.order)
     ages_s: dict[int, list[float]] = {car.number: [] for car in adapting}
-    sent = 0
-    for tick in [*sorted(looks), -1]:
-        while sent < len(beacons) and beacons[sent][0] <= tick:
-            medium.send(beacons[sent][0] / TICKS_PER_S, beacons[sent][1], None)
-            sent += 1
+    for tick in sorted({*looks, -1}):
+        lane.beacons.send_until(tick)
         for receiver, sender, sent_s, _ in medium.deliver(tick / TICKS_PER_S):
             if sender == receiver - 1:
                 planned[receiver] = (ticks(sent_s) - 1) // plan_ticks[sender] * plan_ticks[sender]

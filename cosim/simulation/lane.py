@@ -4,8 +4,9 @@ import math
 from typing import cast
 
 from agents import plant
+from cosim.simulation.beacons import Beacons
 from cosim.simulation.car import Car
-from cosim.simulation.clock import TICKS_PER_S
+from cosim.simulation.clock import TICKS_PER_S, ticks
 from cosim.simulation.leader import CruiseLeader, ExactLeader
 from cosim.simulation.world import World
 from network.topology import build_graph
@@ -22,6 +23,8 @@ class Lane:
         leader = ExactLeader if world.scenario.leader.tracking == "exact" else CruiseLeader
         self.cars = [leader(world, 0), *(Car(world, n) for n in range(1, len(world.specs)))]
         self.order = self.cars[: world.scenario.platoon.size]
+        formation = ticks(world.scenario.platoon.formation_s)
+        self.beacons = Beacons(world, self.cars, -formation)
         self._inboxes = [car.seen.messages for car in self.cars]
         self._heard_s = cast("memoryview[float]", world.heard_s.data)
 
@@ -69,13 +72,21 @@ class Lane:
             car.seen.leader, car.seen.place = place
         members = [car.number for car in self.order if not car.spec.is_stranger]
         graph = build_graph(world.scenario.network, members, required_edges(numbers, world.specs))
-        graph.remove_nodes_from(
-            [car.number for car in self.order if car.radio_failures or not car.has_radio]
-        )
+        for car in self.cars:
+            car.is_sending = car.is_on_road and car.has_radio and not car.radio_failures
+        graph.remove_nodes_from([car.number for car in self.order if not car.is_sending])
+        if world.medium.busy_ratio() is None:  # with no air to load, an unheard beacon is nothing
+            for number, listeners in graph.out_degree:
+                self.cars[number].is_sending = listeners > 0
         world.medium.connect(time_s, graph)
 
+    def broadcast(self, tick: int) -> None:
+        """The channel's process: send the beacons of this instant, and deliver."""
+        self.beacons.send_until(tick)
+        self.deliver(tick)
+
     def deliver(self, tick: int) -> None:
-        """The channel's process: hand over what has arrived."""
+        """Hand over what has arrived."""
         world, cars, inboxes, heard_s = self.world, self.cars, self._inboxes, self._heard_s
         if world.medium.needs_positions:
             world.medium.move(world.fleet[:, plant.POSITION].copy())

@@ -88,8 +88,17 @@ class ExactLeader(CruiseLeader):
         speeds_mps, floor_m = self._preview_from(step, position_m - self.length_m)
         period_s, trusted = self._stride * self._step_s, self._trusted_steps
         forecast = Forecast(time_s, period_s, speeds_mps, trusted, floor_m, trusted * period_s)
-        state = (position_m, self.length_m, speed, accel, accel)
-        return Message(self.number, time_s, *state, self.bounds, forecast)
+        return Message(
+            self.number,
+            time_s,
+            position_m,
+            self.length_m,
+            speed,
+            accel,
+            accel,
+            self.bounds,
+            forecast,
+        )
 
     def brake(self, decel_mps2: float, duration_s: float, emergency: bool) -> None:
         """Rewrite the profile, from now or from where the forecasts already sent end."""
