@@ -1,0 +1,60 @@
+"""Every example in the docs runs. Long ones, in console blocks, are run reduced by other tests."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import cosim
+from scenarios.reference import json_schema, reference_page
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_examples_run(page, command, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    names = {"__name__": "example"}
+    for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        named = re.match(r"# (\S+\.(?:py|toml))\n", text)
+        if named:
+            Path(named[1]).write_text(text, encoding="utf-8")
+        elif language == "toml":
+            Path("example.toml").write_text(text, encoding="utf-8")
+            assert cosim.load("example.toml")
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        for line in text.replace("\\\n", "").splitlines() if language == "sh" else ():
+            if found := re.search(r"(?:^|\.venv/bin/)cosim (.*?)(?: +#.*)?$", line):
+                status, output = command(found[1])
+                assert status == 0, f"{line}\n{output}"
+            elif line.startswith("python examples/"):
+                subprocess.run([sys.executable, *line.split()[1:]], check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_ci_runs_the_readmes_test_command():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    (line,) = re.findall(r"(?m)^python3 .*tox -e py$", readme)
+    assert line in (ROOT / ".ci/run").read_text()
+
+
+@pytest.mark.slow
+def test_the_generated_files_are_current():
+    """If not: python -m scenarios.reference"""
+    assert (ROOT / "docs/reference.md").read_text(encoding="utf-8") == reference_page()
+    stored = json.loads((ROOT / "docs/scenario.schema.json").read_text(encoding="utf-8"))
+    assert stored == json.loads(json.dumps(json_schema()))

@@ -1,0 +1,44 @@
+"""The product works when installed, away from the checkout. The git URL is of the last commit."""
+
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+pytestmark = pytest.mark.install
+
+
+def uv(*arguments):
+    subprocess.run([sys.executable, "-m", "uv", "--quiet", *arguments], check=True)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_three_cars_drive_hwfet_on_do_mpc(source, tmp_path):
+    package = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        uv("build", "--out-dir", tmp_path, ROOT)
+        (package,) = tmp_path.glob("*.whl")
+    home = tmp_path / "venv"
+    uv("venv", "--python", sys.executable, home)
+    uv("pip", "install", "--python", home, package)
+    # A file in its place keeps even root from writing a cache beside the source.
+    (site,) = home.glob("lib/*/site-packages")
+    for name in ("agents", "cosim", "powertrain"):
+        for folder in {path.parent for path in (site / name).rglob("*.py")}:
+            (folder / "__pycache__").touch()
+
+    line = "run highway --set platoon.size=3 --set controller.solver=do-mpc --out out"
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    subprocess.run([home / "bin/cosim", *line.split()], cwd=tmp_path, env=environment, check=True)
+
+    with (tmp_path / "out/vehicles.csv").open() as file:
+        leader, *followers = csv.DictReader(file)
+    assert float(leader["distance_m"]) == pytest.approx(16_506.8, abs=1)
+    assert [float(car["min_gap_m"]) >= 5 for car in followers] == [True, True]
+    assert [car["solver_failures"] for car in followers] == ["0", "0"]
+    assert (tmp_path / "out/report.html").stat().st_size > 100_000
+    assert list((tmp_path / "cache").rglob("*.nbi"))
