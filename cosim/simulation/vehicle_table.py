@@ -12,19 +12,22 @@ from cosim.simulation.lane import Lane
 from powertrain.ledger import drive_alone, ledger_columns
 from powertrain.vehicle import Vehicle
 
-_STEADY_MPS = 1e-6  # a leader whose speed varies less has nothing to amplify
+_STEADY = 1e-6  # a speed or gap that varies less has nothing to amplify
 
 
 def vehicle_table(lane: Lane, head_speeds_mps: Floats, head_grades: Floats) -> pd.DataFrame:
     """One row for each car that has been on the road, given what the lane's first car drove."""
     world, scenario = lane.world, lane.world.scenario
     warm_step, busy_ratios = scenario.steps(scenario.warmup_s), world.medium.busy_ratio()
+    leader_left = lane.cars[0].last_step
 
     @cache
     def alone(vehicle: Vehicle, first: int, last: int) -> tuple[dict[str, float], float]:
         speeds_mps = head_speeds_mps[first : last + 1]
         ledger = drive_alone(vehicle, speeds_mps, scenario.plant.step_s, head_grades[first:last])
-        return ledger_columns(vehicle, ledger), float(speeds_mps[1:].std())
+        # Once the leader has left, there is no one disturbance to compare with.
+        has_leader = last <= (leader_left if leader_left is not None else last)
+        return ledger_columns(vehicle, ledger), float(speeds_mps[1:].std()) if has_leader else 0.0
 
     rows = []
     for car in lane.cars:
@@ -43,7 +46,7 @@ def vehicle_table(lane: Lane, head_speeds_mps: Floats, head_grades: Floats) -> p
     # Gap errors are measured against the first follower's, and only if the leader disturbs them.
     errors_m = table["gap_error_rms_m"].where(table["speed_amplification"].notna())
     first_m = errors_m[table["vehicle"] == 1].max()
-    amplification = errors_m / first_m if first_m > 0 else math.nan
+    amplification = errors_m / first_m if first_m > _STEADY else math.nan
     return table.assign(gap_error_amplification=amplification)
 
 
@@ -75,7 +78,7 @@ def _drive_figures(
 ) -> dict[str, float]:
     row, ledger = car.row, _ledger(car)
     deviation_mps = math.sqrt(_ratio(row[plant.SPEED_SQUARES], row[plant.STEPS]))
-    is_steady = head_deviation_mps < _STEADY_MPS
+    is_steady = head_deviation_mps < _STEADY
     figures = {
         "mean_speed_mps": row[plant.SPEED_MEAN],
         "mean_gap_m": row[plant.GAP_MEAN] if row[plant.GAP_STEPS] else math.nan,
