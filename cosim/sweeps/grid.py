@@ -9,6 +9,7 @@ from typing import Any
 
 from cosim.progress import progress_bar
 from cosim.sweeps.identity import Identifier
+from cosim.sweeps.job import pack
 from cosim.sweeps.values import Label, as_toml, describe, labelled
 from scenarios.errors import InputError
 from scenarios.loading import load
@@ -56,6 +57,8 @@ class Grid:
         with progress_bar("Checking the grid", point_count, progress) as advance:
             for index in range(point_count):
                 scenario = self._load(index)
+                if scenario.draft.classes:
+                    pack(scenario)  # refuses a class that cannot travel
                 point_ids.append(self._identifier.point_id(scenario))
                 self._vehicle_steps.append(
                     scenario.platoon.size * scenario.steps(scenario.duration_s)

@@ -1,6 +1,7 @@
 """A finished sweep in a few lines of plain text."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from cosim.sweeps.tables import Tables
 from cosim.sweeps.values import describe
@@ -11,7 +12,7 @@ def summary_lines(tables: Tables, new_runs: int) -> Iterator[str]:
     runs = tables.runs
     ok, failed = runs[runs["status"] == "ok"], runs[runs["status"] != "ok"]
 
-    def place(row: int | str) -> str:
+    def place(row: Any) -> str:
         return describe({key: runs[key][row] for key in [*tables.keys, "seed"]})
 
     stored = runs["run"].nunique() - new_runs

@@ -1,5 +1,6 @@
 import itertools
 import textwrap
+import threading
 
 import networkx as nx
 import numpy as np
@@ -146,3 +147,14 @@ def test_two_classes_of_one_name_are_refused():
     laws = [type("Law", (), {"gain": gain}) for gain in (1, 2)]
     with pytest.raises(cosim.InputError, match="both called Law"):
         labelled("controller.kind", laws)
+
+
+def test_a_class_that_cannot_travel_is_refused_before_any_run():
+    class Locked(cosim.Controller):
+        lock = threading.Lock()
+
+        def control(self, seen):
+            return 0.0
+
+    with pytest.raises(cosim.InputError, match="Locked cannot be sent to a worker"):
+        grid({"controller.kind": ["mpc", Locked]})
