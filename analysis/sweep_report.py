@@ -1,8 +1,9 @@
 """A sweep's report as one self-contained page."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from analysis.page import (
     MISSING,
@@ -15,7 +16,6 @@ from analysis.page import (
     Table,
     render_page,
 )
-from analysis.sweep_figures import sweep_figures
 from analysis.sweep_grid import LOSS, NO_RADIO, Grid, level_text
 from analysis.sweep_statistics import paired_change, summarise
 
@@ -60,13 +60,13 @@ def render_sweep_report(
     *,
     title: str,
     runs: pd.DataFrame,
-    positions: pd.DataFrame | None,
+    figures: Mapping[str, Figure],
     keys: Sequence[str],
     scenario_toml: str,
 ) -> str:
     summary = summarise(runs, keys)
     pictures: dict[str, list[Block]] = {heading: [] for heading, _ in _PLACES.values()}
-    for name, figure in sweep_figures(runs, positions, keys).items():
+    for name, figure in figures.items():
         heading, caption = next(_PLACES[start] for start in _PLACES if name.startswith(start))
         pictures[heading].append(Picture(figure, caption))
     sections = [

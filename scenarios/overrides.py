@@ -1,17 +1,28 @@
 """Settings given as `KEY=VALUE` text or under dotted keys."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from scenarios.errors import InputError
 
+_NUMBER = re.compile(r"[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?")
+_NONE_IS_A_CHOICE = ("topology", "drag_model", "grade_column")
+
+
+def meaning_of_none(key: str) -> str | None:
+    """`none` restores a key's default, unless it is one of the key's own values."""
+    return "none" if key.endswith(_NONE_IS_A_CHOICE) else None
+
 
 def parse_value(text: str) -> Any:
-    """A TOML value if the text is one, None for `none`, and otherwise the text itself."""
+    """A TOML value if the text is one, and otherwise the text itself."""
     text = text.strip()
     if text.lower() in ("true", "false", "none"):
-        return {"true": True, "false": False, "none": None}[text.lower()]
+        return {"true": True, "false": False, "none": "none"}[text.lower()]
+    if _NUMBER.fullmatch(text):  # TOML has no .5
+        return float(text)
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -26,7 +37,8 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip() or not text.strip():
             raise InputError(f"{assignment!r} is not KEY=VALUE. Write it like platoon.size=20.")
-        overrides[key.strip()] = parse_value(text)
+        key, value = key.strip(), parse_value(text)
+        overrides[key] = meaning_of_none(key) if value == "none" else value
     return overrides
 
 

@@ -81,6 +81,9 @@ def starter_file(scenario: Scenario) -> str:
     for name in _ORDER:
         model = type(getattr(scenario, name))
         lines += ["", f"[{name}]", *_commented(model, scenario.table()[name])]
+    if scenario.sweep.vary:
+        lines += ["", "[sweep]", f"# seeds = {scenario.sweep.seeds}", "", "[sweep.vary]"]
+        lines += [f'# "{key}" = {_toml(values)}' for key, values in scenario.sweep.vary.items()]
     return "\n".join(lines) + "\n"
 
 

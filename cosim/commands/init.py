@@ -19,7 +19,8 @@ def command(
     from scenarios.loading import load
     from scenarios.reference import starter_file
 
-    text = starter_file(load(preset_path(preset).stem))
+    scenario = load(preset_path(preset).stem)
+    text = starter_file(scenario)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with out.open("x", encoding="utf-8") as file:
@@ -28,4 +29,5 @@ def command(
         raise InputError(
             f"Cannot write {out}: {error.strerror}. Name another with --out."
         ) from None
-    print(f"Wrote {out}. Edit it, and then give it to `cosim run`.")
+    then = "sweep" if scenario.sweep.vary else "run"
+    print(f"Wrote {out}. Edit it, and then give it to `cosim {then}`.")

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from analysis.style import save_figure
 from analysis.sweep_figures import sweep_figures
 from analysis.sweep_report import render_sweep_report
@@ -15,11 +17,12 @@ def write_report(folder: Path, title: str, tables: Tables, figure_format: str) -
     """Write summary.csv, figures/ and report.html, and return the last."""
     with atomically(folder / "summary.csv") as partial:
         write_csv(summarise(tables.runs, tables.keys), partial)
-    _write_figures(folder / "figures", tables, figure_format)
+    figures = sweep_figures(tables.runs, tables.positions, tables.keys)
+    _write_figures(folder / "figures", figures, figure_format)
     page = render_sweep_report(
         title=title,
         runs=tables.runs,
-        positions=tables.positions,
+        figures=figures,
         keys=tables.keys,
         scenario_toml=(folder / "scenario.toml").read_text(encoding="utf-8"),
     )
@@ -29,7 +32,7 @@ def write_report(folder: Path, title: str, tables: Tables, figure_format: str) -
     return path
 
 
-def _write_figures(folder: Path, tables: Tables, figure_format: str) -> None:
+def _write_figures(folder: Path, figures: dict[str, Figure], figure_format: str) -> None:
     """No figure of an earlier grid stays: each is drawn anew in its formats, or removed."""
     folder.mkdir(exist_ok=True)
     index = folder / ".drawn"
@@ -37,10 +40,11 @@ def _write_figures(folder: Path, tables: Tables, figure_format: str) -> None:
     earlier = {path for path in folder.iterdir() if path.name in listed}
     suffixes = {".png", f".{figure_format}", *(path.suffix for path in earlier)}
     drawn = set()
-    for name, figure in sweep_figures(tables.runs, tables.positions, tables.keys).items():
+    for name, figure in figures.items():
         for path in (folder / f"{name}{suffix}" for suffix in suffixes):
             with atomically(path) as partial:
                 save_figure(figure, partial)
+            figure.set_layout_engine("none")  # laying out takes half the time, and is now done
             drawn.add(path)
     for path in earlier - drawn:
         path.unlink()

@@ -8,12 +8,11 @@ from os import PathLike, fspath
 from typing import Any
 
 from scenarios.errors import InputError
-from scenarios.overrides import parse_value
+from scenarios.overrides import meaning_of_none, parse_value
 
 Label = bool | int | float | str
 MAX_VALUES = 1_000_000
 
-_NUMBER = re.compile(r"[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?")
 # A quote opens only where a value can start, so that a name like driver's.csv needs none.
 _TOKEN = re.compile(r"""(?<![^\s,=\[{])("(?:\\.|[^"\\])*"|'[^']*')|.""", re.DOTALL)
 
@@ -31,7 +30,7 @@ def parse_vary(assignments: Iterable[str]) -> dict[str, list[Any]]:
             )
         if key in vary:
             raise InputError(f"--vary names {key} twice. Give all its values in one list.")
-        vary[key] = [_parse(text) for text in texts]
+        vary[key] = [parse_value(text) for text in texts]
     return vary
 
 
@@ -47,12 +46,6 @@ def _split(text: str) -> list[str]:
     return [] if depth else [part.strip() for part in parts]
 
 
-def _parse(text: str) -> Any:
-    if text.lower() == "none":
-        return "none"  # what it means depends on the key
-    return float(text) if _NUMBER.fullmatch(text) else parse_value(text)  # TOML has no .5
-
-
 def labelled(key: str, values: object) -> list[tuple[Label, Any]]:
     """Each different value with the label that stands for it in tables, in the order given."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
@@ -60,10 +53,10 @@ def labelled(key: str, values: object) -> list[tuple[Label, Any]]:
     found: dict[tuple[bool, Label], Any] = {}
     for given in islice(values, MAX_VALUES + 1):
         value = _plain(given)
-        if key == "network.topology":  # where "none" is a choice, and not the default one
-            value = "auto" if value is None else value
-        elif value == "none":
-            value = None
+        if value is None and meaning_of_none(key):
+            raise InputError(f'{key}: None could mean "none" or the default. Name the choice.')
+        if value == "none":
+            value = meaning_of_none(key)
         label = _label(value)
         first = found.setdefault((isinstance(label, bool), label), value)  # True is not 1 here
         if isinstance(value, type) and first is not value:

@@ -36,7 +36,8 @@ def noted(axes, note):
 
 
 def page_of(runs, keys):
-    page = render_sweep_report(title="t", runs=runs, positions=None, keys=keys, scenario_toml="")
+    figures = sweep_figures(runs, None, keys)
+    page = render_sweep_report(title="t", runs=runs, figures=figures, keys=keys, scenario_toml="")
     return re.sub(r'src="[^"]*"', "", page)
 
 

@@ -55,7 +55,7 @@ def test_a_starter_file_is_its_preset_with_or_without_the_comments(command, pres
     assert command(f"init {preset}")[0] == 0
     path, expected = Path("scenario.toml"), cosim.load(preset).table()
     assert cosim.load(path).table() == expected
-    text = re.sub(r"(?m)^# (\w+ = )", r"\1", path.read_text(encoding="utf-8"))
+    text = re.sub(r"(?m)^# (\S+ = )", r"\1", path.read_text(encoding="utf-8"))
     path.write_text(text, encoding="utf-8")
     assert cosim.load(path).table() == expected
     assert command("init")[0] == 2

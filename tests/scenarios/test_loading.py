@@ -139,3 +139,9 @@ def test_the_default_plant_step_divides_every_period():
     assert load("platoon", {"radar.delay_s": 0.15}).plant.step_s == 0.05
     assert load("platoon", {"plant.model": "discrete"}).plant.step_s == 0.2
     assert load("platoon", {"platoon.cars.1.controller.period_s": 0.04}).plant.step_s == 0.02
+
+
+def test_none_restores_a_default_unless_it_is_a_choice():
+    lines = ["network.topology=none", "network.loss=none", "network.jitter_s=.5"]
+    network = load("highway", parse_assignments(lines)).network
+    assert (network.topology, network.loss, network.jitter_s) == ("none", 0, 0.5)
