@@ -12,8 +12,9 @@ _NONE_IS_A_CHOICE = ("topology", "drag_model", "grade_column")
 
 
 def meaning_of_none(key: str) -> str | None:
-    """`none` restores a key's default, unless it is one of the key's own values."""
-    return "none" if key.endswith(_NONE_IS_A_CHOICE) else None
+    """`none` restores a key's default, unless it may be one of the key's own values."""
+    is_users = ".parameters." in key or ".where." in key
+    return "none" if is_users or key.endswith(_NONE_IS_A_CHOICE) else None
 
 
 def parse_value(text: str) -> Any:

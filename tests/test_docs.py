@@ -1,4 +1,4 @@
-"""Every example in the docs runs. Long ones, in console blocks, are run reduced by other tests."""
+"""Every example in the docs runs. Long ones, in console blocks, are shortened."""
 
 import json
 import re
@@ -15,6 +15,11 @@ from scenarios.reference import json_schema, reference_page
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+SHORTER = {
+    "run": "--set duration_s=5 --no-report",
+    "sweep": "--set duration_s=2 --set warmup_s=0 --seeds 1 --no-report",
+    "stress": "--trials 2",
+}
 
 
 @pytest.mark.slow
@@ -31,12 +36,15 @@ def test_the_examples_run(page, command, tmp_path):
             assert cosim.load("example.toml")
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
-        for line in text.replace("\\\n", "").splitlines() if language == "sh" else ():
-            if found := re.search(r"(?:^|\.venv/bin/)cosim (.*?)(?: +#.*)?$", line):
-                status, output = command(found[1])
+        for line in text.replace("\\\n", "").splitlines() if language in ("sh", "console") else ():
+            if "--scheduler" in line:
+                continue  # tests/cosim/test_sweep_workers.py has a cluster
+            if found := re.search(r"(?:^|^\$ |\.venv/bin/)cosim ((\w+).*?)(?: +#.*)?$", line):
+                shorter = SHORTER.get(found[2], "") if language == "console" else ""
+                status, output = command(f"{found[1]} {shorter}")
                 assert status == 0, f"{line}\n{output}"
-            elif line.startswith("python examples/"):
-                subprocess.run([sys.executable, *line.split()[1:]], check=True)
+            elif found := re.match(r"(?:\$ )?python (examples/.*)", line):
+                subprocess.run([sys.executable, *found[1].split()], check=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

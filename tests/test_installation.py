@@ -1,7 +1,8 @@
-"""The product works when installed, away from the checkout. The git URL is of the last commit."""
+"""The product works when installed, away from the checkout."""
 
 import csv
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,10 +17,20 @@ def uv(*arguments):
     subprocess.run([sys.executable, "-m", "uv", "--quiet", *arguments], check=True)
 
 
+def committed(folder):
+    """The checkout as it is now, in a repository of its own."""
+    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "__pycache__", "results"))
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for line in ("init -q", "add .", "commit -q --no-gpg-sign -m test"):
+        subprocess.run([*git, *line.split()], cwd=folder, check=True)
+    return folder
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_three_cars_drive_hwfet_on_do_mpc(source, tmp_path):
-    package = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
+    if source == "git":
+        package = f"git+{committed(tmp_path / 'repository').as_uri()}"
+    else:
         uv("build", "--out-dir", tmp_path, ROOT)
         (package,) = tmp_path.glob("*.whl")
     home = tmp_path / "venv"
