@@ -206,7 +206,14 @@ class _Reader:
             if len(logged) == 2:
                 self.notes.append("no mode, so FC where the fuel power exceeds the battery's")
             powers_w = log[["battery_w", "fuel_w"]].dropna(how="all").fillna(-np.inf)
-            return powers_w.idxmax(axis=1).reindex(log.index).ffill().astype(str).str[:-2]
+            return (
+                powers_w.idxmax(axis=1)
+                .astype("string")
+                .reindex(log.index)
+                .ffill()
+                .fillna("")
+                .str[:-2]
+            )
         self.notes.append(f"mode from column {self.table.label(column)}")
         texts = pd.Series(self.table.texts(column)).fillna("").str.strip().str.lower()
         if len(unknown := np.flatnonzero(~texts.isin([*_MODES, ""]))):

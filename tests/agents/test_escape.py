@@ -22,7 +22,7 @@ class Case:
         self.random = random = np.random.default_rng(seed)
         self.vehicle = VEHICLES[random.choice(["ioniq", "truck", "electric"])]
         self.plant = PlantSettings(
-            model=random.choice(["continuous", "continuous", "discrete"]),
+            model=str(random.choice(["continuous", "continuous", "discrete"])),
             step_s=random.choice([0.01, 0.1, 0.2]),
             lag_s=random.choice([0, 0.05, 0.2, 0.5]),
         )
