@@ -24,7 +24,7 @@ from scenarios.errors import InputError
 from scenarios.motion import Floats
 from scenarios.quantities import Quantity
 from scenarios.reading import cells
-from scenarios.reading.clock import clock_seconds, evident_unit
+from scenarios.reading.clock import clock_seconds, evident_unit, packed_clock_seconds
 from scenarios.reading.grid import Grid, read_grid
 
 Choice = str | int | None
@@ -252,8 +252,9 @@ class Table:
                 )
         elif unit or self.stated_unit(quantity, column):
             return self.measure_column(quantity, column, unit)
+        elif (packed := packed_clock_seconds(values := self.numbers(column))) is not None:
+            values, form = packed, "clock time written as hhmmss"
         else:
-            values = self.numbers(column)
             evident = evident_unit(values)
             if evident is None or quantities.names_other_time_unit(heading):
                 return self.measure_column(quantity, column, None)  # Asks for the unit.

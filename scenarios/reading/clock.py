@@ -52,6 +52,25 @@ def evident_unit(values: Floats) -> tuple[str, str] | None:
     return "s", "seconds (the file gives no unit)"
 
 
+def packed_clock_seconds(values: Floats) -> Floats | None:
+    """Seconds of the day, if these are a GPS receiver's hhmmss.ss: 59 is followed by 100."""
+    present = ~np.isnan(values)
+    minutes, seconds = np.divmod(values[present], 100)
+    hours, minutes = np.divmod(minutes, 100)
+    if (
+        len(seconds) < 3
+        or (hours < 0).any()
+        or (np.c_[hours / 24 * 60, minutes, seconds] >= 60).any()
+    ):
+        return None
+    times_s = np.full(len(values), np.nan)
+    times_s[present] = hours * 3600 + minutes * 60 + seconds
+    steps_s = np.diff(_past_midnight(times_s, present)[present])
+    usual_s, turns_s = np.median(steps_s), steps_s[np.diff(minutes) != 0]
+    is_clock = len(turns_s) and 0 < usual_s < 10 and np.median(np.abs(turns_s)) <= 2 * usual_s
+    return times_s if is_clock else None
+
+
 def clock_seconds(cells: Cells, dates: Cells | None, unit: str | None) -> tuple[Floats, str]:
     """Seconds for each cell (Unix seconds where there are dates), and how they were read.
 

@@ -338,3 +338,10 @@ def test_scrambled_text_is_read_or_refused_plainly(text, head):
         return
     assert motion.duration_s > 0
     assert np.isfinite(motion.min_accel_mps2)
+
+
+def test_a_gps_receivers_hhmmss_is_a_clock_and_a_count_of_seconds_is_not():
+    assert_is_the_drive(read(written("time,speed_mps", "{at:%H%M%S}.00,{v}")))
+    assert_is_the_drive(read(written("time,speed_mps", "14030{t},{v}")))
+    counted = "".join(f"{140_350 + t},5\n" for t in range(100))
+    assert read(f"time,speed_mps\n{counted}").duration_s == 99
