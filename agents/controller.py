@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from statistics import median
 from typing import ClassVar, Literal
 
 from agents.limits import torque_per_accel
@@ -96,9 +97,21 @@ class Controller(ABC):
         return accel_mps2
 
 
-class PromiseKeeper(Controller):
-    """A controller that is bound by its forecasts, and whose steady gap depends on its link."""
+class LinkLearner(Controller):
+    """A controller whose steady gap depends on its link."""
+
+    makes_plans: bool = True
+    """Whether it sends forecasts, on which the steady gap of the next car depends."""
 
     @abstractmethod
     def rehearse(self, ages_s: list[float], front: Message) -> None:
-        """Learn the link before the start, from the age of the front car's plan at each step."""
+        """Learn the link before the start, from the ages that the front car's plans had."""
+
+
+class PromiseKeeper(LinkLearner):
+    """A controller that is bound by its forecasts, and needs no safety filter."""
+
+
+def usual_age_s(ages_s: list[float]) -> float:
+    """The median age, from the first message on."""
+    return median(age_s for age_s in ages_s if age_s < math.inf)

@@ -16,6 +16,9 @@ class FrontFloor(Structure):
     gap_noise_m: float
     speed_noise_mps: float
     from_radar: Floats
+    inherited: Floats
+    """From a car that has left, and had an escape from this one."""
+    has_inherited: bool
 
 
 @compiled
@@ -69,7 +72,16 @@ def new_front_floor(
     period_s: float, gap_noise_m: float, speed_noise_mps: float, size: int
 ) -> FrontFloor:
     """Knowing nothing yet."""
-    return FrontFloor(period_s, gap_noise_m, speed_noise_mps, np.full(size, -math.inf))
+    unknown = np.full(size, -math.inf)
+    return FrontFloor(period_s, gap_noise_m, speed_noise_mps, unknown, unknown.copy(), False)
+
+
+@compiled
+def change_car(front: FrontFloor, floor: Floats, is_beyond: bool) -> None:
+    """Forget the former car. Its `floor` still holds if it had an escape from the new one."""
+    front.has_inherited = is_beyond
+    for step in range(len(floor)):
+        front.from_radar[step], front.inherited[step] = -math.inf, floor[step]
 
 
 @compiled
@@ -89,6 +101,11 @@ def update_floor(
 
     for step in range(len(floor)):
         floor[step] = known[step]
+    if front.has_inherited:
+        shift(front.inherited, steps, front.inherited[-1])
+        front.has_inherited = front.inherited[-1] > known[0]
+        for step in range(len(floor)):
+            floor[step] = max(floor[step], front.inherited[step])
     if len(news.floor_m):
         age_s, curve = now_s - news.start_s, max(news.max_accel_mps2, 0.0)
         _raise_to_promise(floor, period_s, age_s, news.floor_m, news.step_s, curve)

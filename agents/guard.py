@@ -10,7 +10,7 @@ import numpy as np
 from agents import escape
 from agents.controller import Context
 from agents.escape import SAG_MPS2, SAG_MPS3, State, Stepping
-from agents.front_floor import FrontFloor, new_front_floor, shift, update_floor
+from agents.front_floor import FrontFloor, change_car, new_front_floor, shift, update_floor
 from agents.limits import Limits, limits_of
 from agents.message import Floats
 from agents.readings import MAX_ACCEL_MPS2, News, Reading
@@ -28,7 +28,11 @@ class Guard(Structure):
     promise: Floats
     wall: Floats
     """The farthest that the car may be at each step from now."""
+    distance_m: float
+    """How far the wall lies behind the front car's floor."""
     front: int
+    beyond: int
+    """The car that the front car has an escape from."""
     time_s: float
     state: State
     lowest: float
@@ -64,7 +68,19 @@ def _new_guard(
 ) -> Guard:
     state = State(0.0, 0.0, 0.0)
     return Guard(
-        limits, stepping, min_gap_m, min_accel_mps2, floor, promise, wall, -1, 0.0, state, 0.0
+        limits,
+        stepping,
+        min_gap_m,
+        min_accel_mps2,
+        floor,
+        promise,
+        wall,
+        0.0,
+        -1,
+        -1,
+        0.0,
+        state,
+        0.0,
     )
 
 
@@ -85,16 +101,19 @@ def look(guard: Guard, reading: Reading, news: News) -> float:
     guard.state = state = State(reading.position_m, reading.speed_mps, reading.drive_mps2)
     guard.lowest = escape.lowest_command(limits, stepping, state, promise)
     if reading.front < 0:
-        wall[:] = math.inf
+        wall[:], guard.beyond = math.inf, -1
         return 0.0
 
     if is_new_front:
-        guard.floor.from_radar[:] = -math.inf
+        for step in range(len(wall)):
+            wall[step] += guard.distance_m
+        change_car(guard.floor, wall, reading.front == guard.beyond)
+    guard.beyond = news.behind
     update_floor(guard.floor, reading, news, steps, wall)
     gap_m = wall[0] - reading.position_m
     # Between two samples the gap can sag by its curvature times period² / 8.
     curve_mps2 = max(news.max_accel_mps2, MAX_ACCEL_MPS2) - guard.min_accel_mps2
-    distance_m = guard.min_gap_m + curve_mps2 * stepping.period_s**2 / 8
+    guard.distance_m = distance_m = guard.min_gap_m + curve_mps2 * stepping.period_s**2 / 8
     for step in range(len(wall)):
         wall[step] -= distance_m
     if not is_new_front:

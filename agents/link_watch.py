@@ -24,6 +24,8 @@ class LinkWatch(Structure):
 
     period_s: float
     samples: int
+    unheard_s: float
+    """How long it has waited for the first message."""
     mean_age_s: float
     usual_age_s: float
     """The mean age, slowed down."""
@@ -42,6 +44,7 @@ def new_link_watch(period_s: float) -> LinkWatch:
     return LinkWatch(
         period_s=period_s,
         samples=0,
+        unheard_s=0.0,
         mean_age_s=_LONGEST_AGE_S,
         usual_age_s=_LONGEST_USUAL_AGE_S,
         peak_age_s=_LONGEST_AGE_S,
@@ -59,6 +62,8 @@ def record(watch: LinkWatch, age_s: float, promised_s: float, has_plan: bool) ->
     """Take in one control step: the age of the newest news (inf: none) and its promise."""
     if watch.samples == 0:
         if age_s == math.inf:
+            watch.unheard_s += watch.period_s
+            watch.on_radio = watch.on_radio and watch.unheard_s <= _DROPOUT_S
             return
         watch.peak_age_s, watch.on_radio = 0.0, True
     period_s, age_s = watch.period_s, min(age_s, _LONGEST_AGE_S)

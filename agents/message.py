@@ -22,6 +22,8 @@ class Forecast:
     """The promise: its rear bumper will be at least this far. The last value holds for ever."""
     promised_s: float = 0.0
     """For how long after `start_s` the promise rules out hard braking."""
+    behind: int = -1
+    """The car that the sender has checked its promise against."""
 
 
 @dataclass(frozen=True, slots=True)

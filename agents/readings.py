@@ -40,6 +40,7 @@ class News(NamedTuple):
     start_s: float
     step_s: float
     promised_s: float
+    behind: int
     speeds_mps: Floats
     floor_m: Floats
 
@@ -63,7 +64,7 @@ def reading_of(seen: Observation, torque_per_accel: float) -> Reading:
 def silence(context: Context) -> News:
     """What is assumed of a front car that has not been heard."""
     bounds = (-context.assumed_front_accel_mps2, 0.0, MAX_ACCEL_MPS2)
-    return News(-math.inf, 0.0, 0.0, *bounds, -math.inf, 1.0, 0.0, _NOTHING, _NOTHING)
+    return News(-math.inf, 0.0, 0.0, *bounds, -math.inf, 1.0, 0.0, -1, _NOTHING, _NOTHING)
 
 
 def news_of(message: Message) -> News:
@@ -81,6 +82,7 @@ def news_of(message: Message) -> News:
         forecast.start_s,
         forecast.step_s,
         forecast.promised_s,
+        forecast.behind,
         forecast.speeds_mps,
         _NOTHING if forecast.floor_m is None else forecast.floor_m,
     )

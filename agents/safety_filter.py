@@ -2,38 +2,44 @@
 
 import math
 
-from agents.controller import Context, Controller, Observation
+from agents.controller import Context, Controller, LinkLearner, Observation, usual_age_s
 from agents.guard import filter_command, guard_for, log_unsafe_start
-from agents.limits import limits_of, torque_per_accel
+from agents.limits import torque_per_accel
+from agents.message import Message
 from agents.readings import news_of, reading_of, silence
-from agents.spacing import radar_gap_m, spacing_of
+from agents.starting_gap import least_gap_m
 from powertrain.compiling import specialised
 
 _QUIET_S = 2.0  # interventions closer together than this are logged as one
 
 
-class SafetyFilter(Controller):
+class SafetyFilter(LinkLearner):
     """Passes a law's command on if full braking after it would keep the gap, else lowers it."""
 
     commands_torque = True
 
     def __init__(self, law: Controller, min_gap_m: float) -> None:
         self.law, self._min_gap_m = law, min_gap_m
+        self.makes_plans = isinstance(law, LinkLearner)
         self._last_intervention_s = -math.inf
 
     def start(self, context: Context) -> None:
         super().start(context)
         self.law.start(context)
         self._guard = guard_for(context, self._min_gap_m, promise_steps=0)
-        self._limits = limits_of(context.vehicle, context.grade_range)
         self._torque_per_accel, self._silence = torque_per_accel(context.vehicle), silence(context)
+        self._first_news, self._usual_age_s = self._silence, 0.0
         example = (self._guard, reading_of(Observation(), 1.0), self._silence, 0.0)
         self._filter_command = specialised(filter_command, *example)
 
+    def rehearse(self, ages_s: list[float], front: Message) -> None:
+        self._first_news, self._usual_age_s = news_of(front), usual_age_s(ages_s)
+        if isinstance(self.law, LinkLearner):
+            self.law.rehearse(ages_s, front)
+
     def steady_gap_m(self, speed_mps: float) -> float:
-        spacing = spacing_of(self.context, self._min_gap_m)
-        front_brake_mps2 = -self.context.assumed_front_accel_mps2
-        safe_m = radar_gap_m(spacing, self._limits, speed_mps, front_brake_mps2, 0.0)
+        case = (self.context, self._min_gap_m, speed_mps, self._first_news)
+        safe_m = max(least_gap_m(*case), least_gap_m(*case, self._usual_age_s))
         return max(self.law.steady_gap_m(speed_mps), safe_m)
 
     def control(self, seen: Observation) -> float:

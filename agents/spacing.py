@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from agents.controller import Context
 from agents.limits import Limits
+from agents.readings import MAX_ACCEL_MPS2
 from powertrain.compiling import compiled
 
 # Tuned, like every constant here; the guard keeps the car safe whatever they are.
@@ -28,13 +29,16 @@ class Spacing(NamedTuple):
 
 
 def spacing_of(
-    context: Context, min_gap_m: float, headway_s: float = 0.0, most_credit_s: float = 0.0
+    context: Context, min_gap_m: float, headway_s: float, most_credit_s: float
 ) -> Spacing:
     """The spacing of one car."""
     reaction_s = context.period_s + context.plant.acting_lag_s + _MARGIN_S
     radar = context.radar
+    sag_m = (
+        (MAX_ACCEL_MPS2 - context.bounds.min_accel_mps2) * context.period_s**2 / 8
+    )  # the guard's
     return Spacing(
-        min_gap_m + _MARGIN_M,
+        min_gap_m + max(_MARGIN_M, sag_m + _MARGIN_M / 2),
         reaction_s,
         radar.delay_s,
         radar.gap_noise_m,
@@ -59,7 +63,7 @@ def _own_stopping_m(spacing: Spacing, limits: Limits, speed: float) -> float:
 
 
 @compiled
-def radar_gap_m(
+def _radar_gap_m(
     spacing: Spacing, limits: Limits, speed: float, front_brake_mps2: float, front_drag: float
 ) -> float:
     """A steady gap that is safe on radar alone, however its errors fall."""
@@ -87,7 +91,7 @@ def _gap_m(
     gap_m = spacing.standstill_m + speed * uncovered_s
     gap_m += max(_own_stopping_m(spacing, limits, speed) - front_m, 0.0)
     if spacing.has_radar:
-        alone_m = radar_gap_m(spacing, limits, speed, front_brake_mps2, front_drag)
+        alone_m = _radar_gap_m(spacing, limits, speed, front_brake_mps2, front_drag)
         gap_m = min(alone_m, max(gap_m, alone_m - speed * spacing.most_credit_s))
     return max(gap_m, spacing.standstill_m + speed * headway_s)
 

@@ -35,6 +35,8 @@ class Law(Controller):
         self._step_s = context.plant.step_s
         self._set_speed_mps = self._shared.set_speed_mps or context.vehicle.max_speed_mps
         self._most_mps2 = min(self._shared.max_accel_mps2, context.bounds.max_accel_mps2)
+        self._top_mps = context.vehicle.max_speed_mps
+        self._lag_s, self._period_s = context.plant.acting_lag_s, context.period_s
         is_noisy = context.radar.gap_noise_m > 0 or context.radar.speed_noise_mps > 0
         self._wary_below_mps = _CRAWL_MPS if is_noisy else 0.0
 
@@ -48,7 +50,10 @@ class Law(Controller):
         # Comparisons, since min and max would cost as much as the law itself.
         if command > self._most_mps2:
             command = self._most_mps2
-        elif command * self._step_s < -speed_mps:  # as in Plexe, a stopped car broadcasts zero
+        spare_mps = self._top_mps - speed_mps - self._lag_s * seen.accel_mps2
+        if command * self._period_s > spare_mps:  # the lag would carry it past its top speed
+            command = spare_mps / self._period_s
+        if command * self._step_s < -speed_mps:  # as in Plexe, a stopped car broadcasts zero
             command = -speed_mps / self._step_s
         self._command_mps2 = command
         return command

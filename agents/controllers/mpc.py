@@ -16,6 +16,7 @@ from agents.readings import news_of, reading_of, silence
 from agents.solvers.tracking import COURSE, DoMpcTracker, Start, Tracking
 from agents.solvers.tracking_fast import FastTracker, condense
 from agents.spacing import spacing_of
+from agents.starting_gap import least_gap_m
 from powertrain.compiling import specialised
 
 
@@ -64,7 +65,10 @@ class Mpc(PromiseKeeper):
         )
 
     def steady_gap_m(self, speed_mps: float) -> float:
-        return mpc_core.gap_and_headway(self._core, float(speed_mps), self._first_news)[0]
+        news = self._first_news
+        wanted_m = mpc_core.gap_and_headway(self._core, float(speed_mps), news)[0]
+        # The front car's first promise may be one of braking.
+        return max(wanted_m, least_gap_m(self.context, self._settings.min_gap_m, speed_mps, news))
 
     def control(self, seen: Observation) -> float:
         message = seen.messages.get(seen.front)
@@ -76,7 +80,7 @@ class Mpc(PromiseKeeper):
         )
         if on_radio is not self._on_radio:
             self._on_radio = on_radio
-            event, verb = ("recovery", "hears") if on_radio else ("fallback", "no longer hears")
+            event, verb = ("recovery", "hears") if on_radio else ("fallback", "does not hear")
             self.context.log(event, f"{verb} car {seen.front}")
         return self._apply(seen, decision if len(decision[1]) else self._solve(), short_m)
 
@@ -100,7 +104,7 @@ class Mpc(PromiseKeeper):
         if trusted_steps >= len(speeds_mps):
             trusted_steps = len(speeds_mps) - 1
         self.forecast = Forecast(
-            seen.time_s, period_s, speeds_mps, trusted_steps, floor_m, promised_s
+            seen.time_s, period_s, speeds_mps, trusted_steps, floor_m, promised_s, seen.front
         )
         return drive_mps2 * self._torque_per_accel
 

@@ -101,7 +101,9 @@ def step(core: Core, reading: Reading, news: News, may_solve: bool) -> tuple[Dec
     """The decision, the gap lacking at an unsafe start, and whether the link is good."""
     short_m = look(core.guard, reading, news)
     if reading.front != core.watched:
-        core.watched, core.watch = reading.front, new_link_watch(core.guard.stepping.period_s)
+        watch = new_link_watch(core.guard.stepping.period_s)
+        watch.on_radio = core.watch.on_radio  # until the new car has had time to be heard
+        core.watched, core.watch = reading.front, watch
     age_s = reading.time_s - news.start_s
     link_watch.record(core.watch, age_s, news.promised_s, len(news.speeds_mps) > 0)
     core.cover_s = news.promised_s - age_s

@@ -1,14 +1,13 @@
 """The robust MPC of Kim, Guanetti and Borrelli, "Compact Cooperative Adaptive Cruise Control"."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
-import numpy as np
-
-from agents.controller import Context, Controller, Observation
+from agents.controller import Context, LinkLearner, Observation, usual_age_s
 from agents.controllers.paper_mpc_settings import PaperMpcSettings
 from agents.invariant_set import boundary_margin_m
-from agents.message import Forecast
+from agents.message import Forecast, Message
 from agents.prediction import FrontPredictor
 from agents.solvers.paper_dompc import PaperDoMpcSolver
 from agents.solvers.paper_fast import PaperFastSolver
@@ -21,7 +20,7 @@ _QUIET_S = 10.0  # trouble that recurs sooner is the same episode: counted, but 
 _WIDEST_STEADY_GAP_M = 1000.0
 
 
-class PaperMpc(Controller):
+class PaperMpc(LinkLearner):
     """Minimises the gap to the worst-case prediction of the front car, and stays safe behind it."""
 
     commands_torque = True
@@ -30,6 +29,8 @@ class PaperMpc(Controller):
         self._settings = settings
         self._trusted_steps = min(settings.trust_steps + 1, settings.horizon_steps)
         self._trouble_s: dict[str, float] = {}
+        self._first_message: Message | None = None
+        self._usual_age_s = 0.0
 
     def start(self, context: Context) -> None:
         super().start(context)
@@ -47,22 +48,23 @@ class PaperMpc(Controller):
     def _do_mpc(self) -> PaperDoMpcSolver:
         return PaperDoMpcSolver(self._instance)
 
-    def steady_gap_m(self, speed_mps: float) -> float:
-        """The gap kept behind a trusted forecast or, if wider, one that is safe without a message.
+    def rehearse(self, ages_s: list[float], front: Message) -> None:
+        self._first_message, self._usual_age_s = front, usual_age_s(ages_s)
 
-        No message has come at the first step, and none may ever come.
-        """
-        context, model, radar = self.context, self._model, self.context.radar
-        front_accel_mps2 = context.assumed_front_accel_mps2
-        front_mps = max(speed_mps - radar.speed_noise_mps, 0.0)
-        safe_m = model.min_gap_m + MARGIN_M + radar.gap_noise_m
-        safe_m += speed_mps * (radar.delay_s + model.step_s)
-        safe_m += boundary_margin_m(
-            speed_mps, front_mps, front_accel_mps2, model.sure_brake_mps2, model.step_s
-        )
+    def steady_gap_m(self, speed_mps: float) -> float:
+        """Behind a car at the same speed, whose first message, if any, has the usual age."""
+        context, radar, age_s = self.context, self.context.radar, self._usual_age_s
+        seen = Observation(time_s=age_s, position_m=speed_mps * age_s, front=0)
+        seen.radar_time_s = age_s - radar.delay_s if radar.enabled else 0.0
+        seen.front_rear_m = speed_mps * seen.radar_time_s - radar.gap_noise_m
+        seen.front_speed_mps = speed_mps - radar.speed_noise_mps
+        if (first := self._first_message) is not None:
+            seen.messages[0] = replace(first, position_m=first.length_m, speed_mps=speed_mps)
+        doubt_m, front_accel_mps2 = self._predictor.predict(seen)
+        front_mps = tuple(self._instance.table[FRONT_SPEED].round(4).tolist())
         load_mps2 = dry_load_mps2(context.vehicle, sum(context.grade_range) / 2)
-        return _steady_gap_m(
-            model, speed_mps, load_mps2, front_accel_mps2, self._trusted_steps, safe_m
+        return (
+            _steady_gap_m(self._model, speed_mps, load_mps2, front_accel_mps2, front_mps) - doubt_m
         )
 
     def control(self, seen: Observation) -> float:
@@ -118,14 +120,13 @@ def _steady_gap_m(
     speed_mps: float,
     load_mps2: float,
     front_accel_mps2: float,
-    trusted_steps: int,
-    least_m: float,
+    front_speeds_mps: tuple[float, ...],
 ) -> float:
-    """The smallest gap from `least_m` on at which the plan does not begin by slowing down."""
+    """The smallest gap at which the plan does not begin by slowing down."""
     instance = Instance(model)
     solver = PaperFastSolver(instance)
-    braking_s = model.step_s * np.maximum(np.arange(model.horizon_steps + 1) - trusted_steps, 0)
-    instance.table[FRONT_SPEED] = np.maximum(speed_mps + front_accel_mps2 * braking_s, 0.0)
+    instance.table[FRONT_SPEED] = front_speeds_mps
+    least_m = model.min_gap_m + MARGIN_M
 
     def slows_down(gap_m: float) -> bool:
         is_feasible = instance.pose(gap_m, speed_mps, load_mps2, front_accel_mps2)
@@ -133,8 +134,12 @@ def _steady_gap_m(
         return not is_solved or instance.table.item(SPEED, 1) < speed_mps - 1e-6
 
     near_m, far_m = least_m, least_m + _WIDEST_STEADY_GAP_M
-    if not slows_down(near_m) or slows_down(far_m):  # the latter: it cannot hold this speed at all
+    if not slows_down(near_m):
         return least_m
+    if slows_down(far_m):  # it cannot hold this speed at all, so start where it can stop
+        brakes = (front_accel_mps2, model.sure_brake_mps2, model.step_s)
+        safe_m = boundary_margin_m(speed_mps, front_speeds_mps[0], *brakes)
+        return least_m + speed_mps * model.step_s + safe_m
     while far_m - near_m > 1e-4:
         middle_m = (near_m + far_m) / 2
         near_m, far_m = (middle_m, far_m) if slows_down(middle_m) else (near_m, middle_m)

@@ -17,6 +17,7 @@ from cosim.simulation.cruise import cruise_control
 from cosim.simulation.world import World
 from powertrain.compiling import specialised
 from powertrain.kernels import pack
+from scenarios.events import Brake
 from scenarios.plugins import describe_failure
 
 GAP_TOLERANCE_M = 0.01  # a gap counts as too small when it is short by more than this
@@ -215,8 +216,9 @@ class Car:
             self.controller.forecast,
         )
 
-    def brake(self, decel_mps2: float, duration_s: float, emergency: bool) -> None:
-        """Brake for a while, and for longer if a promise holds the braking up."""
+    def brake(self, event: Brake) -> float:
+        """Brake for a while. Returns for how long a promise holds the braking up."""
+        decel_mps2, duration_s, emergency = event.decel_mps2, event.duration_s, event.emergency
         until_s = self.world.clock.time_s + duration_s - self.context.period_s - 1e-9
         final_mps = max(self.row[SPEED] - decel_mps2 * duration_s, 0.0)
         forecast = self.controller.forecast
@@ -231,6 +233,7 @@ class Car:
             return -decel_mps2
 
         self.order, self.is_emergency = order, emergency
+        return delay_s
 
     def resume(self) -> None:
         """Follow the car ahead again or, if there is none, the leader's profile."""

@@ -28,8 +28,9 @@ def _happen(lane: Lane, event: Event, car: Car) -> None:
     elif not car.is_on_road:
         detail = "did not happen: the car is not in the lane"
     elif isinstance(event, Brake):
-        car.brake(event.decel_mps2, event.duration_s, event.emergency)
         detail = f"at {event.decel_mps2:g} m/s² for {event.duration_s:g} s"
+        if delay_s := car.brake(event):
+            detail += f", once its promise of {delay_s:.1f} s allows"
     elif isinstance(event, RadioFailure):
         detail = _fail_radio(lane, event, car)
     elif len(lane.order) == 1:

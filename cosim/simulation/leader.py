@@ -12,6 +12,7 @@ from cosim.simulation.car import Car
 from cosim.simulation.clock import TICKS_PER_S
 from cosim.simulation.world import World
 from powertrain.compiling import compiled, specialised
+from scenarios.events import Brake
 
 _USUAL_PERIOD_S = 0.2  # of the forecast, where the controller has no period of its own
 _RECOVERY_MPS2 = 1.0  # back to the profile after braking
@@ -59,9 +60,13 @@ class ExactLeader(CruiseLeader):
         self._step_s = scenario.plant.step_s
         self._stride = scenario.steps(settings.period_s or _USUAL_PERIOD_S)
         self._trusted_steps = settings.trust_steps + 1
-        self._preview = self._stride * self._trusted_steps
-        times_s = np.arange(world.last_step + self._preview + 1) * self._step_s
-        self._speeds_mps = np.array(world.motion.speeds_mps(times_s), dtype=float)
+        self._brakings = [
+            event
+            for event in scenario.events
+            if isinstance(event, Brake) and event.vehicle == number and not event.emergency
+        ]
+        self._speeds_mps = np.empty(world.last_step + self._stride * self._trusted_steps + 1)
+        self._lay_out_profile()
         self._speeds = self._speeds_mps.data  # reads faster
         fixed = (
             self._speeds_mps,
@@ -100,13 +105,20 @@ class ExactLeader(CruiseLeader):
             forecast,
         )
 
-    def brake(self, decel_mps2: float, duration_s: float, emergency: bool) -> None:
-        """Rewrite the profile, from now or from where the forecasts already sent end."""
-        first = self.world.step + (0 if emergency else self._preview)
-        speeds = self._speeds_mps[first:]
-        times_s = np.arange(len(speeds)) * self._step_s
-        braking = np.maximum(speeds[:1] - decel_mps2 * np.minimum(times_s, duration_s), 0.0)
-        recovery = _RECOVERY_MPS2 * np.maximum(times_s - duration_s, 0.0)
-        np.minimum(speeds, braking + recovery, out=speeds)
-        if emergency:
+    def brake(self, event: Brake) -> float:
+        """Braking that is no emergency is in the profile, and so in the forecasts, already."""
+        if event.emergency:
+            self._brakings.append(event)
+            self._lay_out_profile()
             self.world.log(self.number, "assumption_broken", "braked against its forecast")
+        return 0.0
+
+    def _lay_out_profile(self) -> None:
+        times_s = np.arange(len(self._speeds_mps)) * self._step_s
+        self._speeds_mps[:] = self.world.motion.speeds_mps(times_s)
+        for event in sorted(self._brakings, key=lambda event: event.time_s):
+            speeds = self._speeds_mps[self.world.scenario.steps(event.time_s) :]
+            since_s = times_s[: len(speeds)]
+            braking = speeds[0] - event.decel_mps2 * np.minimum(since_s, event.duration_s)
+            recovery = _RECOVERY_MPS2 * np.maximum(since_s - event.duration_s, 0.0)
+            np.minimum(speeds, np.maximum(braking, 0.0) + recovery, out=speeds)

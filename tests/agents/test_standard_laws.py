@@ -136,3 +136,9 @@ def test_the_presets_change_no_default_but_the_set_speed(preset, kind):
 def test_the_smallest_gap_in_braking_is_sumos(kind, min_gap_m):
     result = cosim.run(cosim.load("plexe-brake", {"controller.kind": kind}))
     assert result.summary["min_gap_m"] == pytest.approx(min_gap_m, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["path", "ploeg", "consensus"])
+def test_a_car_that_closes_up_keeps_to_its_top_speed(simulate, kind):
+    result = simulate(controller__kind=kind, platoon__size=3, platoon__initial_gap_m=400)
+    assert result.trajectories["speed_mps"].max() == pytest.approx(40, abs=0.01)

@@ -91,7 +91,7 @@ def test_hard_braking_keeps_the_promise_unless_it_is_an_emergency(simulate, vehi
     result = simulate(events=[brake | {"decel_mps2": 4, "duration_s": 3}], duration_s=80)
     speeds = result.trajectories.query("vehicle == @vehicle").set_index("time_s")["speed_mps"]
     assert speeds.min() == pytest.approx(13, abs=0.5)
-    assert (speeds[6] < 22) == emergency
+    assert (speeds[6] < 22) == (emergency or vehicle == 0)  # the leader announces it beforehand
     assert speeds[80] == pytest.approx(25, abs=0.5)
     assert (result.summary["assumptions_broken"] > 0) == emergency
     assert emergency or not result.summary["violated"]
@@ -111,3 +111,33 @@ def test_a_mixed_platoon_has_each_cars_vehicle_controller_and_radio(simulate):
     assert result.vehicles["controller"].tolist() == ["profile", "mpc", "acc", "mpc", "mpc"]
     assert result.vehicles["fuel_energy_kj"].isna().tolist() == [False, True, False, False, False]
     assert set(edges(result)) == {(0, 1), (3, 4)}
+
+
+def test_a_car_that_leaves_breaks_no_assumption_and_causes_no_fallback(simulate):
+    result = simulate(events=[{"kind": "leave", "time_s": 10, "vehicle": 2}], duration_s=20)
+    assert result.events["event"].tolist() == ["leave"]
+
+
+@pytest.mark.parametrize("radar", [True, False])
+@pytest.mark.parametrize("brake_s", [8, 9.5, 10, 11])
+def test_the_gap_holds_when_a_car_leaves_in_an_outage_as_the_leader_brakes(
+    simulate, radar, brake_s
+):
+    result = simulate(
+        platoon__size=4,
+        leader__profile="brake",
+        leader__start_s=brake_s,
+        radar__enabled=radar,
+        network__outages_s=[[9.9, 99]],
+        events=[{"kind": "leave", "time_s": 10, "vehicle": 1}],
+        duration_s=25,
+    )
+    assert result.summary["min_gap_m"] >= 5
+    assert result.summary["assumptions_broken"] == 0
+
+
+def test_what_a_leaver_knew_says_nothing_of_a_stranger_that_it_never_saw(simulate):
+    stranger = {"kind": "cut_in", "time_s": 10, "ahead_of": 1, "gap_m": 1, "speed_mps": 5}
+    leave = {"kind": "leave", "time_s": 10, "vehicle": 1}
+    result = simulate(platoon__size=3, events=[stranger, leave], duration_s=15)
+    assert result.events.query("event == 'assumption_broken'")["vehicle"].tolist() == [2]

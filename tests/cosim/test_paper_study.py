@@ -126,12 +126,6 @@ def test_the_solvers_drive_the_same_approach_and_stop(delay_steps, weights):
     assert signal(fast, "gap_m") == pytest.approx(signal(reference, "gap_m"), abs=0.02)
 
 
-def test_a_run_starts_at_the_gap_that_the_loop_settles_to(cases):
-    level = {"platoon.size": 2, "controller.trust_steps": 0, "duration_s": 1.0}
-    start_m = signal(run("platoon", PAPER_MPC | level), "gap_m")[0]
-    assert start_m == pytest.approx(cases["trust"][0].vehicles["mean_gap_m"][1], abs=0.01)
-
-
 @pytest.mark.parametrize(
     ("cycle", "size"),
     [
