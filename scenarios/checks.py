@@ -89,7 +89,8 @@ def _check_car(scenario: Scenario, car: CarSpec, grade_range: tuple[float, float
             ) from error
         if not set(settings.required_links) <= {"predecessor", "leader"}:
             raise InputError(
-                f'{settings.source}: links must be a tuple of "predecessor", "leader".'
+                f'{settings.source}: links must be a tuple like ("predecessor",), with its comma, '
+                'or ("predecessor", "leader").'
             )
 
 

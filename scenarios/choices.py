@@ -30,16 +30,28 @@ class Choice(Generic[Model]):
         chosen = table.get(self.selector, self.default)
         if not isinstance(chosen, str) or chosen not in self.models:
             problem = "is missing" if chosen is None else f"= {chosen!r} is unknown"
-            raise InputError(
-                f"{where}.{self.selector} {problem}. {suggestion(chosen, self.models)}"
-            )
+            mend = suggestion(chosen, self.models)
+            if str(chosen).endswith(".py"):
+                mend = f"Name the class too, as {chosen}:Class."
+            raise InputError(f"{where}.{self.selector} {problem}. {mend}")
         for key in table.keys() - self.models[chosen].model_fields.keys():
+            if chosen == "custom" and self.selector == "kind":
+                raise InputError(
+                    f"{where}.{key} does not apply to your own class. If that takes it, write "
+                    f"{where}.parameters.{key}."
+                )
             if owners := [name for name, model in self.models.items() if key in model.model_fields]:
                 raise InputError(
                     f"{where}.{key} does not apply to {self.selector} = {chosen!r}, only to "
                     f"{', '.join(owners)}. Remove it, or change {where}.{self.selector}."
                 )
         return validate(self.models[chosen], {**table, self.selector: chosen}, where)
+
+    def has_key(self, chosen: object, key: str) -> bool:
+        """Whether the key belongs to this value of the selector."""
+        is_own_class = isinstance(chosen, type) or ":" in str(chosen)
+        model = self.models.get("custom" if is_own_class else str(chosen))
+        return model is not None and key in model.model_fields
 
     def carry_over(self, lower: dict[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
         """`lower` without the keys that belong to a choice which `upper` replaces."""

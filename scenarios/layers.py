@@ -29,7 +29,7 @@ class Draft:
     classes: dict[str, type] = field(default_factory=dict)
     """Those passed in Python, by the name that stands for them in `table`."""
     from_preset: frozenset[str] = frozenset()
-    """The top-level keys that only a preset has set."""
+    """The dotted keys that only a preset has set."""
 
 
 def preset_names() -> list[str]:
@@ -48,6 +48,7 @@ def read_draft(source: str | Path, folder: Path = Path(), above: tuple[Path, ...
     """A preset, or a file with all that it is based on."""
     is_preset = isinstance(source, str) and source in preset_names()
     path = preset_path(str(source)) if is_preset else folder / Path(source).expanduser()
+    name = path.resolve().stem
     try:
         if path.is_dir() and (path / "scenario.toml").is_file():
             path /= "scenario.toml"
@@ -72,8 +73,8 @@ def read_draft(source: str | Path, folder: Path = Path(), above: tuple[Path, ...
     draft = overlay(lower, table, path.parent)
     return replace(
         draft,
-        name=path.stem,
-        from_preset=frozenset(draft.table) if is_preset else draft.from_preset,
+        name=name,
+        from_preset=frozenset(flatten(draft.table)) if is_preset else draft.from_preset,
     )
 
 
@@ -86,11 +87,11 @@ def overlay(lower: Draft, table: Mapping[str, Any], folder: Path) -> Draft:
         sweep["vary"] = attachments.locate_varied(flatten(sweep["vary"]))
     leader = upper.get("leader")
     if isinstance(leader, dict) and any(leader.get(key) is not None for key in _TRACE_SOURCES):
-        void = _TRACE_SOURCES if leader.get("file") else (*_TRACE_SOURCES, *_FILE_KEYS)
+        void = (*_TRACE_SOURCES, *(_FILE_KEYS if leader.get("file") is None else ()))
         upper["leader"] = {"profile": "trace", **dict.fromkeys(void), **leader}
     merged = merge(lower.table, upper)
     files, classes = attachments.named_in(merged)
-    return Draft(lower.name, merged, files, classes, lower.from_preset - upper.keys())
+    return Draft(lower.name, merged, files, classes, lower.from_preset - flatten(upper).keys())
 
 
 def merge(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:

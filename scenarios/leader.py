@@ -19,6 +19,8 @@ from scenarios.trace_options import MAX_SPEED_MPS, TraceOptions
 
 __all__ = ["PROFILES", "LeaderMotion", "LeaderSettings", "TraceLeader"]
 
+_MOST_ACCEL_MPS2 = 20
+
 
 class LeaderSettings(Parameters):
     """What every profile has."""
@@ -26,7 +28,7 @@ class LeaderSettings(Parameters):
     profile: str
     min_accel_mps2: float | None = Field(
         default=None,
-        ge=-20,
+        ge=-_MOST_ACCEL_MPS2,
         lt=0,
         description="The braking bound that the leader announces. Default: -6, or the profile's "
         "hardest braking if that is harder.",
@@ -96,7 +98,7 @@ class BrakeLeader(_FormulaLeader):
     )
     start_s: float = Field(default=5.0, ge=0, description="When the braking begins.")
     decel_mps2: float = Field(
-        default=6.0, gt=0, le=20, description="How hard it brakes (positive)."
+        default=6.0, gt=0, le=_MOST_ACCEL_MPS2, description="How hard it brakes (positive)."
     )
 
     def _motion(self, data: bytes | None) -> LeaderMotion:
@@ -117,6 +119,8 @@ def _check_points(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float,
     for number, (before, after) in enumerate(pairwise(points), start=2):
         if after[0] <= before[0]:
             raise ValueError(f"the time of point {number} must be later than {before[0]:g} s")
+        if abs(after[1] - before[1]) > _MOST_ACCEL_MPS2 * (after[0] - before[0]) + 1e-9:
+            raise ValueError(f"point {number} takes over {_MOST_ACCEL_MPS2:g} m/s²; give it longer")
     for number, (_, speed_mps) in enumerate(points, start=1):
         if not 0 <= speed_mps <= MAX_SPEED_MPS:
             raise ValueError(f"the speed of point {number} must be 0 to {MAX_SPEED_MPS:g} m/s")

@@ -1,6 +1,8 @@
 """From a preset or file, with overrides, to a validated scenario."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ from agents.settings import PlantSettings, RadarSettings
 from scenarios.checks import check
 from scenarios.choices import CHOICES, EVENT
 from scenarios.errors import InputError
-from scenarios.layers import Draft, overlay, read_draft
+from scenarios.layers import Draft, merge, overlay, read_draft
 from scenarios.overrides import nest
 from scenarios.roster import controllers_of
 from scenarios.scenario import RunSettings, Scenario
@@ -51,13 +53,26 @@ def load(
     else:
         raise InputError(f"Expected a preset's name, a path or a scenario, not {source!r}.")
     try:
-        scenario = resolve(overlay(draft, nest(overrides or {}), Path()))
+        changes = nest(overrides or {})
+        if "leader" in changes:
+            draft = _without_traces_length(draft)
+        scenario = resolve(overlay(draft, changes, Path()))
         check(scenario)
     except InputError as error:
         if isinstance(source, Scenario) or not Path(source).is_file():
             raise
         raise InputError(f"{source}: {error}") from None
     return scenario
+
+
+def _without_traces_length(draft: Draft) -> Draft:
+    """A stored scenario spells out its trace's length, which must not cut another trace."""
+    table = draft.table
+    if "duration_s" in table:
+        with suppress(InputError):  # the overrides may be what mends it
+            if resolve(draft).leader_motion().duration_s == table["duration_s"]:
+                return replace(draft, table=merge(table, {"duration_s": None}))
+    return draft
 
 
 def resolve(draft: Draft) -> Scenario:
@@ -68,7 +83,7 @@ def resolve(draft: Draft) -> Scenario:
         name: choice.validate(table.get(name, {}), name) for name, choice in CHOICES.items()
     }
     given = {name: as_table(table.get(name, {}), name) for name in PLAIN_TABLES}
-    if parts["controller"].needs_radar and "radar" in draft.from_preset:
+    if parts["controller"].needs_radar and "radar.enabled" in draft.from_preset:
         given["radar"] = {**given["radar"], "enabled": True}
     for position, car in as_table(given["platoon"].get("cars", {}), "platoon.cars").items():
         validate(CarSettings, car, f"platoon.cars.{position}")
@@ -79,8 +94,11 @@ def resolve(draft: Draft) -> Scenario:
         raise InputError("events must be a list. Head each with [[events]], in double brackets.")
     parts["events"] = [EVENT.validate(event, f"events.{n}") for n, event in enumerate(events)]
     leader = parts["leader"]
-    trace_s = leader.motion(draft.files.get(getattr(leader, "file", None) or "")).duration_s
-    scenario = Scenario(**dict(_run_settings(draft, trace_s)), **parts, draft=draft)
+    motion = leader.motion(draft.files.get(getattr(leader, "file", None) or ""))
+    is_untrue = motion.hardest_accel_mps2 < motion.min_accel_mps2
+    if is_untrue and "leader.min_accel_mps2" in draft.from_preset:
+        parts["leader"] = leader.model_copy(update={"min_accel_mps2": None})
+    scenario = Scenario(**dict(_run_settings(draft, motion.duration_s)), **parts, draft=draft)
     if "step_s" in given["plant"]:
         return scenario
     plant = scenario.plant.model_copy(update={"step_s": _default_step_s(scenario)})

@@ -12,6 +12,10 @@ from scenarios.layers import Draft
 from scenarios.text import decode
 
 Base = TypeVar("Base")
+_IMPORT_MEND = (
+    ". The file is stored and sent alone, so install what it imports, put that on PYTHONPATH, or "
+    "copy it into the file."
+)
 
 
 def plugin_class(draft: Draft, source: str, base: type[Base], where: str) -> type[Base]:
@@ -49,5 +53,6 @@ def _module(name: str, data: bytes) -> ModuleType:
     try:
         exec(compile(decode(name, data), name, "exec"), vars(module))
     except Exception as error:
-        raise InputError(f"{name} cannot be loaded: {describe_failure(error)}") from error
+        mend = _IMPORT_MEND if isinstance(error, ModuleNotFoundError) else ""
+        raise InputError(f"{name} cannot be loaded: {describe_failure(error)}{mend}") from error
     return module

@@ -49,7 +49,10 @@ def roster(scenario: Scenario) -> list[CarSpec]:
     def special(
         choice: VehicleChoice | None, keys: dict[str, Any], where: str, **kind: bool
     ) -> CarSpec:
-        vehicle = usual.vehicle if choice is None else _vehicle(scenario, choice, where)
+        if isinstance(choice, dict):  # single keys change the usual vehicle
+            choice = merge({"vehicle": scenario.platoon.vehicle}, {"vehicle": choice})["vehicle"]
+        name = f"{where}.{'model' if where.startswith('events') else 'vehicle'}"
+        vehicle = usual.vehicle if choice is None else _vehicle(scenario, choice, name)
         key = f"{where}.controller"
         controller = _controller(scenario, keys, key, kind.get("is_stranger", False))
         controller = _with_law(scenario, controller, key)

@@ -70,6 +70,17 @@ class Scenario(RunSettings):
         """The leader's speeds, and what it announces."""
         return self.leader.motion(self.files.get(getattr(self.leader, "file", None) or ""))
 
+    def leader_note(self) -> str:
+        """What the leader drives, and how a file of speeds was read."""
+        motion = self.leader_motion()
+        if motion.duration_s is None or self.steps(motion.duration_s) == self.steps(
+            self.duration_s
+        ):
+            return motion.description
+        if self.duration_s < motion.duration_s:
+            return f"{motion.description}; duration_s cuts it at {self.duration_s:g} s"
+        return f"{motion.description}; its last speed is held until {self.duration_s:g} s"
+
     def grade_profile(self) -> tuple[list[float], list[float]]:
         """Positions in m and the grades there."""
         grade = self.road.grade

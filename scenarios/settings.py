@@ -36,8 +36,8 @@ class PlatoonSettings(Parameters):
         30.0,
         ge=0,
         le=600,
-        description="How long `mpc` has listened to the radio before the start. "
-        "At 0 it starts at its radar gap and closes up.",
+        description="How long the MPCs and the safety filter have listened before the start. "
+        "At 0 they start at their radar gap and close up.",
     )
     cars: dict[int, CarSettings] = Field({}, description="By position, with 0 for the leader.")
 

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from scenarios.errors import InputError
 
 Model = TypeVar("Model", bound=BaseModel)
+_PAIRS = ("outages_s", "points", "grade")
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
@@ -58,6 +59,10 @@ def explain(error: ValidationError, table: Mapping[str, Any], where: str) -> str
             if isinstance(value, Mapping) and (part in value or problem["type"] == "missing"):
                 key, value = _join(key, part), value.get(str(part), {})
         reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        if problem["type"] == "tuple_type":
+            reason = "must be a list" + (
+                " of pairs, like [[5, 10]]" if key.endswith(_PAIRS) else ""
+            )
         if problem["type"] == "missing":
             subject, reason = key, "this is required; add it"
         else:

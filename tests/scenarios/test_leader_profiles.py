@@ -37,7 +37,7 @@ def test_the_users_bound_is_announced_even_if_it_is_untrue():
     assert (motion.min_accel_mps2, motion.hardest_accel_mps2) == (-3, -8)
 
 
-@given(st.lists(st.floats(0, 40), min_size=2, max_size=20), st.sampled_from([0, 0.5, 3]))
+@given(st.lists(st.floats(0, 20), min_size=2, max_size=20), st.sampled_from([0, 0.5, 3]))
 def test_the_default_bound_is_true_of_any_trace(speeds_mps, smooth_s):
     motion = TraceLeader(points=list(enumerate(speeds_mps)), smooth_s=smooth_s).motion()
     accels_mps2 = np.diff(motion.speeds_mps(np.arange(-10, 250) / 10)) * 10

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +14,7 @@ from scenarios.errors import InputError
 from scenarios.layers import preset_names
 from scenarios.loading import load
 from scenarios.overrides import flatten, parse_assignments
+from scenarios.roster import roster
 
 
 @pytest.mark.parametrize(
@@ -45,6 +47,10 @@ from scenarios.overrides import flatten, parse_assignments
         ('events=[{kind="leave", vehicle=1}]', "events.0.time_s: this is required"),
         ('events=[{kind="join", time_s=999}]', "not before the end"),
         ("platoon.size", "KEY=VALUE"),
+        ("network.outages_s=[5,10]", "like [[5, 10]]"),
+        ("leader.points=[[0,20],[0.1,0]]", "point 2 takes over 20 m/s²"),
+        ("controller.kind=law.py", "law.py:Class"),
+        ("platoon.cars.1.vehicle.mass_kg=-1", "platoon.cars.1.vehicle.mass_kg = -1"),
     ],
 )
 def test_bad_input_is_named_with_its_mend(assignment, words):
@@ -145,3 +151,35 @@ def test_none_restores_a_default_unless_it_is_a_choice():
     lines = ["network.topology=none", "network.loss=none", "network.jitter_s=.5"]
     network = load("highway", parse_assignments(lines)).network
     assert (network.topology, network.loss, network.jitter_s) == ("none", 0, 0.5)
+
+
+def test_a_table_is_not_a_file():
+    with pytest.raises(InputError, match=r"leader\.file"):
+        load("platoon", {"leader.file": pd.DataFrame({"time_s": [0, 1]})})
+
+
+def test_one_cars_keys_change_the_platoons_vehicle():
+    usual, changed, *_ = roster(load("trucks", {"platoon.cars.1.vehicle.mass_kg": 20_000}))
+    assert (changed.vehicle.mass_kg, changed.vehicle.length_m) == (20_000, usual.vehicle.length_m)
+
+
+def test_a_presets_braking_bound_yields_to_a_harder_profile_and_a_users_does_not():
+    def bound(overrides):
+        return (
+            load("trucks", {"leader.profile": "brake"} | overrides).leader_motion().min_accel_mps2
+        )
+
+    assert bound({}) == -6
+    assert bound({"leader.decel_mps2": 3}) == bound({"leader.min_accel_mps2": -4}) == -4
+
+
+def test_a_stored_traces_length_does_not_cut_another_trace(tmp_path):
+    write_scenario(load("highway"), tmp_path)
+    assert load(tmp_path, {"leader.cycle": "udds"}).duration_s == 1369
+    cut = load(load("highway", {"duration_s": 60}), {"leader.cycle": "udds"})
+    assert cut.leader_note().endswith("duration_s cuts it at 60 s")
+
+
+def test_an_empty_table_sets_nothing(tmp_path):
+    (tmp_path / "mine.toml").write_text('base = "paper"\n[radar]\n')
+    assert load(tmp_path / "mine.toml", {"controller.kind": "ploeg"}).radar.enabled
