@@ -43,7 +43,8 @@ def platoon_summary(
         "platoon_wheel_energy_pct": _mean(wheel_pct[member]),
         "speed_amplification": _last(amplification),
         "max_speed_amplification": float(np.fmax.reduce(amplification, initial=np.nan)),
-        "gap_error_amplification": _last(of_followers("gap_error_amplification")),
+        # The first follower's is 1 by definition.
+        "gap_error_amplification": _last(of_followers("gap_error_amplification")[1:]),
         "throughput_veh_per_h": _flow_veh_per_h(
             of_followers("mean_speed_mps"), gaps_m + of_followers("length_m")
         ),

@@ -75,6 +75,7 @@ def render_report(
     events: pd.DataFrame,
     scenario_toml: str,
     notes: list[str],
+    cautions: list[str],
     warmup_s: float,
 ) -> str:
     figures = run_figures(
@@ -87,6 +88,7 @@ def render_report(
     summary = platoon_summary(vehicles, links, events)
     opening: list[Block] = [
         _banner(summary, verdict(vehicles, events)),
+        *([Banner(" ".join(cautions), "warning")] if cautions else []),
         _headlines(summary),
         _reading_note(summary, warmup_s, trajectories.empty),
         *notes,

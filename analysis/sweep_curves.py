@@ -33,6 +33,7 @@ _MOST_FACETS = 4
 _MOST_COLOURS = 12
 _MOST_REFERENCES = 6
 _NUDGE_IN = 0.09
+_LEGEND_ROW_IN = 0.17
 _WORST, _NO_RADIO, _INCOMPLETE = "worst seed", "no radio", "failed or collided runs left out"
 _NOTES: dict[str, dict[str, Any]] = {
     _NO_RADIO: {"linestyle": ":", "linewidth": 1.2},
@@ -71,7 +72,10 @@ def energy_figure(summary: pd.DataFrame, grid: Grid, key: str) -> Figure:
         axes.set_title(describe(column | row, "\n"), fontsize=8)
     for axes in panels[-len(columns) :]:
         axes.set_xlabel(key_label(key))
-    figure.supylabel(LABELS["wheel_energy_pct"])
+    if len(rows) == 1:
+        panels[0].set_ylabel(LABELS["wheel_energy_pct"])
+    else:
+        figure.supylabel(LABELS["wheel_energy_pct"])
     _finish(figure, grid, hue, held)
     return figure
 
@@ -81,10 +85,13 @@ def no_radio_figure(summary: pd.DataFrame, grid: Grid) -> Figure:
     apart = KIND if 0 < len(grid.levels.get(KIND, ())) <= _MOST_FACETS else None
     hue = _hue(grid, LOSS, apart)
     held, columns = grid.held(LOSS, apart, hue), grid.split(apart)
+    # A controller that collides with no radio has nothing to compare with.
+    known = [each for each in columns if select(summary, held | each)["change"].notna().any()]
+    columns = known or columns
     figure, panels = new_figure(1, len(columns), height_in=3.1)
     for axes, column in zip(panels, columns, strict=True):
         _draw(axes, summary, grid, "change", LOSS, hue, held | column)
-        axes.set(title=describe(column), xlabel=key_label(LOSS))
+        axes.set(title=level_label(apart, column[apart]) if apart else "", xlabel=key_label(LOSS))
     panels[0].set_ylabel("Wheel energy over no radio (points)")
     _finish(figure, grid, hue, held)
     return figure
@@ -95,7 +102,7 @@ def _panel_figure(summary: pd.DataFrame, grid: Grid, key: str, labels: Mapping[s
     held = grid.held(key, hue)
     columns = 3 if len(labels) > 4 or len(labels) == 3 else 2
     rows = -(-len(labels) // columns)
-    figure, panels = new_figure(rows, columns, height_in=0.7 + 2.2 * rows)
+    figure, panels = new_figure(rows, columns, height_in=0.7 + 2.4 * rows)
     for axes, letter, (name, label) in zip(panels, ascii_lowercase, labels.items(), strict=False):
         _draw(axes, summary, grid, name, key, hue, held)
         axes.set(xlabel=key_label(key), ylabel=label)
@@ -145,7 +152,8 @@ def _draw(
             _note(axes, _WORST, places, points["worst_gap_m"], colour)
         whole_drive = not share and name != "min_gap_m"
         left_out = (points["failed"] + whole_drive * points["collided"]).to_numpy() > 0
-        _mark_incomplete(axes, places[left_out], values[left_out], colour)
+        side = at - (len(series) - 1) / 2 if key in grid.numeric else 0.0
+        _mark_incomplete(axes, places[left_out], values[left_out], colour, side)
         if with_no_radio and len(series) <= _MOST_REFERENCES:
             silent = select(summary, held | level | {LOSS: NO_RADIO}).sort_values(key)
             _draw_no_radio(axes, grid, silent, name, key, colour)
@@ -162,15 +170,16 @@ def _nudge(axes: Axes, bars: ErrorbarContainer, share_of_width: float) -> None:
         artist.set_transform(axes.transData + shift)
 
 
-def _mark_incomplete(axes: Axes, places: Any, values: Any, colour: Any) -> None:
+def _mark_incomplete(axes: Axes, places: Any, values: Any, colour: Any, side: float) -> None:
     """Ring a mean that lacks some runs; put the ring on the top edge if it lacks them all."""
     known = ~np.isnan(values)
     if known.any():
         _note(axes, _INCOMPLETE, places[known], values[known], DANGER)
     if not known.all():
         edge = np.ones((~known).sum())
+        aside = ScaledTranslation(side * _NUDGE_IN, 0, axes.figure.dpi_scale_trans)
         where: dict[str, Any] = {
-            "transform": axes.get_xaxis_transform(),
+            "transform": axes.get_xaxis_transform() + aside,
             "clip_on": False,
             "scaley": False,
         }
@@ -206,5 +215,8 @@ def _finish(figure: Figure, grid: Grid, hue: str | None, held: Mapping[str, Any]
         fit = room // (max(map(len, labels)) + 7)
         columns = len(labels) if sum(len(label) + 7 for label in labels) <= room else max(fit, 1)
         figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2)
+        figure.set_figheight(
+            figure.get_figheight() + _LEGEND_ROW_IN * ((len(labels) - 1) // columns)
+        )
     if held:
         figure.suptitle(describe(held), fontsize=9, wrap=True)

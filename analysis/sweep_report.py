@@ -69,8 +69,9 @@ def render_sweep_report(
     for name, figure in figures.items():
         heading, caption = next(_PLACES[start] for start in _PLACES if name.startswith(start))
         pictures[heading].append(Picture(figure, caption))
+    banners = [_banner(runs, summary, keys), *_cautions(runs)]
     sections = [
-        Section("", [_banner(runs, summary, keys), _headlines(runs, summary), _METHOD]),
+        Section("", [*banners, _headlines(runs, summary), _METHOD]),
         Section("Failed runs", _failures(runs, keys)),
         *(Section(heading, blocks) for heading, blocks in pictures.items()),
         Section("Every grid point", [_point_table(runs, summary, keys)]),
@@ -97,6 +98,15 @@ def _banner(runs: pd.DataFrame, summary: pd.DataFrame, keys: Sequence[str]) -> B
     if failed:
         text += f" Runs that failed with an error: {failed:,}."
     return Banner(text, "bad" if violated else "warning" if failed or broken else "good")
+
+
+def _cautions(runs: pd.DataFrame) -> list[Banner]:
+    doubted = runs[runs["cautions"] != ""]
+    if doubted.empty:
+        return []
+    run, cautions = doubted[["run", "cautions"]].iloc[0]
+    text = f"Runs with a caution in runs.csv: {len(doubted):,}. The first is {run}: {cautions}"
+    return [Banner(text, "warning")]
 
 
 def _where_violated(summary: pd.DataFrame, keys: Sequence[str]) -> str:

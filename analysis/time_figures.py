@@ -129,8 +129,11 @@ def _cell_values(cells: Cells, signal: _Signal) -> Floats:
 
 
 def _mark_required_gaps(axes: Axes, vehicles: pd.DataFrame) -> None:
-    for gap_m in sorted(vehicles["required_gap_m"].dropna().unique()):
-        axes.axhline(gap_m, color=DANGER, linestyle="--", lw=0.8, label=f"required, {gap_m:g} m")
+    gaps_m = sorted(vehicles["required_gap_m"].dropna().unique())
+    label = f"required, {' or '.join(f'{gap_m:g}' for gap_m in gaps_m)} m"
+    for gap_m in gaps_m:
+        axes.axhline(gap_m, color=DANGER, linestyle="--", lw=0.8, label=label)
+        label = ""
 
 
 def _mark_closest(axes: Axes, trajectories: pd.DataFrame, vertical: str) -> None:

@@ -61,6 +61,11 @@ class Result:
         """The platoon's figures, as in a row of a sweep."""
         return platoon_summary(self.vehicles, self.links, self.events)
 
+    @property
+    def cautions(self) -> list[str]:
+        """Reasons to doubt the figures, as sentences."""
+        return list(self.info["cautions"])
+
     def figures(self) -> "dict[str, Figure]":
         """The report's figures by name, as matplotlib figures."""
         from analysis.report import run_figures
@@ -102,7 +107,7 @@ def run_info(scenario: Scenario, end_s: float, setup_s: float, loop_s: float) ->
         "name": scenario.name,
         "simulated_s": end_s,
         "timing": {"setup_s": setup_s, "simulation_s": loop_s},
-        "notes": [note for note in [scenario.leader_motion().description] if note],
+        "notes": [scenario.leader_note()],
     }
 
 
@@ -115,6 +120,7 @@ def write_report(result: Result, folder: Path) -> Path:
         title=result.info["name"],
         scenario_toml=scenario_text(result.scenario),
         notes=result.info["notes"],
+        cautions=result.cautions,
         **_report_inputs(result),
     )
     path.write_text(page, encoding="utf-8")
@@ -131,6 +137,8 @@ def _report_inputs(result: Result) -> dict[str, Any]:
 def open_result(folder: str | PathLike[str]) -> Result:
     """Read a stored run. A controller's file stored with it is not executed."""
     path = Path(folder).expanduser()
+    if (path / "sweep.json").is_file():
+        raise InputError(f"{path} holds a sweep. Open it with cosim.open_sweep.")
     if not (path / "run.json").is_file():
         raise InputError(f"{path} has no run.json. Name the folder of a finished run.")
     name = "run.json"

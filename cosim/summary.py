@@ -40,22 +40,15 @@ def summary_text(result: Result) -> str:
         if figures["interventions"]
         else "",
     }
-    vehicles = result.vehicles
-    overload_s = vehicles[["motor_overload_s", "engine_overload_s"]].max()
-    cautions = [
-        f"up to {seconds:.0f} s above the {str(name).partition('_')[0]}'s rating"
-        for name, seconds in overload_s.items()
-        if seconds >= 1
-    ]
-    if (vehicles["final_soc"] < 0).any():
-        cautions.append("a battery ran empty and its car drove on")
-    rows["Powertrain"] = ", ".join(cautions)
+    if figures["collided"]:  # the figures of half a drive would pass for those of a whole one
+        del rows["Energy saved"], rows["Tail's gain"]
     warmup = f", the first {scenario.warmup_s:g} s as warm-up" if scenario.warmup_s else ""
     lines = [
         f"{len(result.vehicles)} cars on {scenario.controller.kind} for "
         f"{result.info['simulated_s']:g} s{warmup}",
         verdict(result.vehicles, result.events),
         *(f"  {label:<14}{text}" for label, text in rows.items() if text),
+        *(f"  Caution: {sentence}" for sentence in result.cautions),
     ]
     events = result.events
     odd = events[

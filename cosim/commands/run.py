@@ -28,7 +28,7 @@ def command(
     from cosim.storage import default_folder
 
     folder = claim_result_folder(loaded, out or default_folder(loaded.name), overwrite)
-    print(f"Leader: {loaded.leader_motion().description}", flush=True)
+    print(f"Leader: {loaded.leader_note()}", flush=True)
 
     from cosim.running import run
     from cosim.summary import summary_text

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cosim.commands.options import OutOption, ScenarioArgument, SetOption, load_scenario
+from cosim.commands.options import OutOption, ScenarioArgument, SetOption
 from scenarios.errors import InputError
 
 if TYPE_CHECKING:
@@ -92,17 +92,24 @@ def command(
 
 def _grid(name: str, assignments: list[str], vary: list[str] | None, seeds: int | None) -> "Grid":
     """A key that is `--set` leaves the scenario's own grid, which would otherwise undo it."""
-    from cosim.sweeps.grid import Grid
+    from cosim.sweeps.grid import Grid, owners_of
     from cosim.sweeps.values import parse_vary
+    from scenarios.loading import load
     from scenarios.overrides import parse_assignments
 
-    base, fixed = load_scenario(name, assignments), parse_assignments(assignments).keys()
+    fixed = parse_assignments(assignments)
     if not vary:
+        base = load(name, fixed)
         own = {key: values for key, values in base.sweep.vary.items() if key not in fixed}
         return Grid(base, own, seeds, progress=True)
     given = parse_vary(vary)
-    if both := fixed & given.keys():
+    if both := fixed.keys() & given.keys():
         raise InputError(f"{min(both)} is given to both --set and --vary. Remove one.")
+    try:
+        base = load(name, fixed)
+    except InputError:  # a key may be meant for a choice that only the grid makes
+        given |= {key: [fixed.pop(key)] for key in list(fixed) if owners_of(key, given)}
+        base = load(name, fixed)
     return Grid(base, given, seeds, progress=True)
 
 

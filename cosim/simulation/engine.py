@@ -11,6 +11,7 @@ import pandas as pd
 
 from agents import plant
 from cosim.result import EVENT_TYPES, Result, run_info
+from cosim.simulation.cautions import cautions
 from cosim.simulation.clock import Phase
 from cosim.simulation.formation import form
 from cosim.simulation.incidents import schedule_incidents
@@ -69,12 +70,14 @@ def simulate(scenario: Scenario, on_step: Callable[[], None]) -> Result:
     with _rare_collections():
         clock.run(until=finished)
     ended_s = time.perf_counter()
+    vehicles = vehicle_table(lane, head_speeds_mps, head_grades)
+    info = run_info(scenario, clock.time_s, started_s - begun_s, ended_s - started_s)
     return Result(
         scenario=scenario,
-        vehicles=vehicle_table(lane, head_speeds_mps, head_grades),
+        vehicles=vehicles,
         trajectories=recorder.table(),
         links=world.medium.links(clock.time_s),
         events=pd.DataFrame(world.events, columns=list(EVENT_TYPES)).astype(EVENT_TYPES),
         packets=world.medium.packets(),
-        info=run_info(scenario, clock.time_s, started_s - begun_s, ended_s - started_s),
+        info=info | {"cautions": cautions(world, vehicles, head_speeds_mps)},
     )

@@ -80,6 +80,7 @@ def _drive_figures(
     deviation_mps = math.sqrt(_ratio(row[plant.SPEED_SQUARES], row[plant.STEPS]))
     is_steady = head_deviation_mps < _STEADY
     figures = {
+        "distance_pct": 100 * _ratio(ledger["distance_m"], alone["distance_m"]),
         "mean_speed_mps": row[plant.SPEED_MEAN],
         "mean_gap_m": row[plant.GAP_MEAN] if row[plant.GAP_STEPS] else math.nan,
         "gap_error_rms_m": math.sqrt(_ratio(row[plant.GAP_SQUARES], row[plant.GAP_STEPS])),

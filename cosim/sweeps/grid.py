@@ -11,6 +11,7 @@ from cosim.progress import progress_bar
 from cosim.sweeps.identity import Identifier
 from cosim.sweeps.job import pack
 from cosim.sweeps.values import Label, as_toml, describe, labelled
+from scenarios.choices import CHOICES
 from scenarios.errors import InputError
 from scenarios.loading import load
 from scenarios.overrides import flatten
@@ -50,6 +51,8 @@ class Grid:
         self.base_facts = self._identifier.facts(base)
         self._axes = _axes(base.sweep.vary if vary is None else vary)
         seed_values = _seeds(base, self._axes.pop("seed", None), seeds)
+        values = {key: [value for _, value in axis] for key, axis in self._axes.items()}
+        self._owners = {key: owners_of(key, values) for key in values}
         point_count = math.prod(map(len, self._axes.values()))
         _check_size(point_count, len(seed_values))
 
@@ -98,11 +101,28 @@ class Grid:
             index, place = divmod(index, len(axis))
             chosen = {key: axis[place], **chosen}
         overrides = {key: value for key, (_, value) in chosen.items()}
+        overrides = {key: overrides[key] for key in overrides if self._applies(key, overrides)}
         try:
             return load(self._base, {**overrides, "output.trajectories": False, "sweep": None})
         except InputError as error:
             point = describe({key: label for key, (label, _) in chosen.items()})
             raise InputError(f"At the grid point {point}: {error}") from None
+
+    def _applies(self, key: str, point: dict[str, Any]) -> bool:
+        """Where a selector varies, a key that only some of its values have is for those alone."""
+        owners = self._owners[key]
+        return not owners or key == _selector(key) or point[_selector(key)] in owners
+
+
+def owners_of(key: str, vary: Mapping[str, list[Any]]) -> list[Any]:
+    """Those values of the varied selector of the key's table that have the key."""
+    table, name, *_ = *key.split("."), ""
+    return [value for value in vary.get(_selector(key), ()) if CHOICES[table].has_key(value, name)]
+
+
+def _selector(key: str) -> str:
+    table = key.partition(".")[0]
+    return f"{table}.{CHOICES[table].selector}" if table in CHOICES else ""
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:

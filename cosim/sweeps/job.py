@@ -85,6 +85,7 @@ def execute(packed: bytes, seed: int, release: str) -> Outcome:
         name: value.item() if hasattr(value, "item") else value
         for name, value in result.summary.items()
     }
+    figures |= {"simulated_s": result.info["simulated_s"], "cautions": " ".join(result.cautions)}
     return Outcome(
         {**figures, "elapsed_s": round(elapsed_s, 3)},
         {name: members[name].tolist() for name in ("vehicle", *BY_POSITION)},

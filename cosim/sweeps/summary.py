@@ -23,9 +23,12 @@ def summary_lines(tables: Tables, new_runs: int) -> Iterator[str]:
             f"{ok['collided'].sum():,} of them with a collision"
         )
         yield f"Closest: {gaps_m.min():.2f} m, at {place(gaps_m.idxmin())}"
-    if len(energy_pct := ok["wheel_energy_pct"].dropna()):
+    if len(energy_pct := ok.loc[~ok["collided"].astype(bool), "wheel_energy_pct"].dropna()):
         ends = dict.fromkeys(f"{end:.1f}" for end in (energy_pct.min(), energy_pct.max()))
-        yield f"Energy:  followers use {' to '.join(ends)} % of a lone car's wheel energy"
+        yield f"Energy:  a run's followers use {' to '.join(ends)} % of a lone car's wheel energy"
+    if len(cautions := ok.loc[ok["cautions"] != "", "cautions"]):
+        first = f"{place(cautions.index[0])}: {cautions.iloc[0]}"
+        yield f"Caution: {len(cautions):,} runs, the first at {first}"
     if len(failed):
         error = "".join(c if c.isprintable() else "?" for c in failed["error"].iloc[0])
         yield f"Failed:  {len(failed):,}, the first at {place(failed.index[0])}: {error}"

@@ -70,11 +70,11 @@ def read_tables(store: Store, layout: Layout) -> Tables:
                         "status": status,
                         "error": outcome.error or "",
                     }
-                    yield {**outcome.figures, **head, **labels}
+                    yield {"cautions": "", **outcome.figures, **head, **labels}
             positions.extend({**labels, **row} for row in means.rows())
 
     keys = list(layout.labels)
-    runs = _frame(rows(), ["run", *keys, "seed", "status", "error", *_figure_names(), "elapsed_s"])
+    runs = _frame(rows(), ["run", *keys, "seed", "status", "error", *_figure_names()])
     if (runs["status"] != "ok").any():  # else they would be objects, on which ~ gives numbers
         runs = runs.astype({"violated": "boolean", "collided": "boolean"})
     return Tables(runs, _frame(positions, [*keys, "vehicle", *BY_POSITION]), keys)
@@ -82,7 +82,8 @@ def read_tables(store: Store, layout: Layout) -> Tables:
 
 def _figure_names() -> list[str]:
     """The columns are the same even if every run failed."""
-    return list(platoon_summary(pd.DataFrame({"role": []}), pd.DataFrame(), pd.DataFrame()))
+    summary = platoon_summary(pd.DataFrame({"role": []}), pd.DataFrame(), pd.DataFrame())
+    return [*summary, "simulated_s", "cautions", "elapsed_s"]
 
 
 def _frame(rows: Iterable[dict[str, Any]], columns: list[str]) -> pd.DataFrame:

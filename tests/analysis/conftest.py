@@ -15,6 +15,7 @@ def _vehicles(size=3, **columns):
         "controller": "mpc",
         "length_m": 5.0,
         "distance_m": 2000.0,
+        "distance_pct": 100.0,
         "mean_speed_mps": 20.0,
         "mean_gap_m": 15 * behind,
         "min_gap_m": 8 * behind,

@@ -21,12 +21,15 @@ def test_the_page_is_self_contained(make_vehicles, make_trajectories, make_event
         events=make_events((1, 0, "assumption_broken", "<u>hard")),
         scenario_toml="seed = 7",
         notes=["read as km/h"],
+        cautions=["<b>unlike drives"],
         warmup_s=5,
     )
     assert not re.search(r"<[biu]>|<script|<link", page)
     assert set(re.findall(r'(?:src|href)="(.{4})', page)) == {"data", "#sec"}
     assert page.index("banner warning") < page.index("85.0 %") < page.index("<img")
-    assert all(text in page for text in ("seed = 7", "read as km/h", "first 5 s", "13.06"))
+    assert all(
+        text in page for text in ("seed = 7", "read as km/h", "first 5 s", "13.06", "unlike")
+    )
 
 
 def test_a_collision_in_the_warm_up_with_nothing_recorded(make_vehicles, make_events):
@@ -40,6 +43,7 @@ def test_a_collision_in_the_warm_up_with_nothing_recorded(make_vehicles, make_ev
         links=pd.DataFrame(),
         events=make_events((2, 1, "collision", "car 1 hit car 0 at 3 m/s")),
         scenario_toml="",
+        cautions=[],
         notes=[],
         warmup_s=10,
     )

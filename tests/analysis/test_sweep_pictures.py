@@ -22,7 +22,7 @@ def grid_runs(vary, seeds=3):
         energy += 40 * (point.get(KIND) == "paper-mpc")
         figures = {"wheel_energy_pct": energy, "platoon_wheel_energy_pct": energy + 2}
         safety = {"min_gap_m": 6.0 + seed, "violated": False, "collided": False}
-        head = {"run": f"r{len(rows)}", "seed": seed, "status": "ok", "error": ""}
+        head = {"run": f"r{len(rows)}", "seed": seed, "status": "ok", "error": "", "cautions": ""}
         rows.append(head | point | figures | safety)
     return pd.DataFrame(rows)
 
@@ -114,7 +114,7 @@ def test_the_page_counts_failures_and_keeps_text_as_text():
 
 def test_a_sweep_that_only_failed_or_varied_nothing_still_has_a_page():
     failed = pd.DataFrame({"run": "a", LOSS: [0, 1], "seed": 0, "status": "error", "error": "x"})
-    assert "No run finished: 2 failed" in page_of(failed, [LOSS])
+    assert "No run finished: 2 failed" in page_of(failed.assign(cautions=""), [LOSS])
     assert "kept in all 3 finished runs" in page_of(grid_runs({}), [])
 
 

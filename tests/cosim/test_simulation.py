@@ -66,7 +66,7 @@ def test_the_saving_falls_with_the_gap_as_the_papers_fit_has_it(simulate, gap_m)
 
 def test_a_car_that_leads_uses_what_a_lone_car_does(simulate):
     leader = simulate(**SINE, road__grade=[[0, 0.02], [300, -0.03]], warmup_s=3).vehicles.iloc[0]
-    assert leader.filter(like="_pct").tolist() == pytest.approx([100] * 3)
+    assert leader.filter(like="_pct").tolist() == pytest.approx([100] * 4)
 
 
 def test_the_seed_decides_everything(simulate):

@@ -67,6 +67,16 @@ def test_format_1_still_opens_and_runs():
     folder = Path(__file__).parents[1] / "formats" / "run-1"
     stored, again = cosim.open_result(folder), cosim.run(folder)
     assert stored.vehicles["distance_m"][0] == pytest.approx(21)  # 10 to 11 m/s in 2 s
+    assert stored.cautions
     for name in TABLES:
         assert len(getattr(stored, name)) > 0
         assert set(getattr(stored, name)) <= set(getattr(again, name))
+
+
+def test_a_sweep_of_format_1_still_opens_and_its_rows_run_again(command):
+    folder = Path(__file__).parents[1] / "formats" / "sweep-1"
+    runs, written = cosim.open_sweep(folder), pd.read_csv(folder / "runs.csv")
+    assert runs["network.loss"].tolist() == [0, 1]
+    assert set(written) <= set(runs)
+    assert runs["min_gap_m"].tolist() == pytest.approx(written["min_gap_m"].tolist())
+    assert command(f"sweep '{folder}' --rerun 1 --out row --no-report")[0] == 0

@@ -266,3 +266,19 @@ def test_a_selection_of_rows_keeps_only_its_positions():
     assert list(positions["network.loss"]) == [0.5] * 3
     with pytest.raises(cosim.InputError, match="Pass the sweep's folder"):
         Tables.from_frame(pd.read_csv("study/runs.csv"))
+
+
+def test_a_key_of_one_choice_goes_to_that_choice_alone(command):
+    line = "--vary leader.profile=constant,sine --set leader.amplitude_mps=0.5 --no-report"
+    status, text = command(f"sweep platoon {' '.join(SET_SMALL)} {line} --out out")
+    assert status == 0, text
+    constant, sine = (row_scenario("out", row).leader for row in "01")
+    assert (constant.profile, sine.amplitude_mps) == ("constant", 0.5)
+    assert command(f"sweep platoon {line} --set leader.decel_mps2=3 --out other")[0] == 2
+
+
+def test_cautions_reach_the_rows_and_the_summary(command):
+    line = "--vary leader.speed_mps=25,45 --out out --no-report"
+    assert "Caution: 1 runs" in command(f"sweep platoon {' '.join(SET_SMALL)} {line}")[1]
+    usual, fast = open_sweep("out")["cautions"]
+    assert (usual, "max_speed_mps" in fast) == ("", True)

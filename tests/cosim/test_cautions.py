@@ -1,0 +1,34 @@
+"""Figures that could mislead come with a caution, and sound ones with none."""
+
+import pytest
+
+import cosim
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ({"leader__speed_mps": 45}, "above car 1's max_speed_mps of 40"),
+        ({"platoon__initial_gap_m": 60}, "of the leader's distance"),
+        ({"road__grade": -0.022}, "Compare the energies in kJ"),
+        ({"controller__kind": "ploeg", "leader__profile": "brake"}, "braked at 6.0 m/s²"),
+        ({"controller__horizon_steps": 5}, "looks only 1 s ahead"),
+        ({"network__outages_s": [[50, 60]]}, "after the end"),
+        ({"road__grade": 0.1}, "above its motor's rating"),
+    ],
+)
+def test_the_cause_is_named(simulate, setting, words):
+    assert words in " ".join(simulate(platoon__size=3, duration_s=20, **setting).cautions)
+
+
+@pytest.mark.parametrize("preset", ["platoon", "highway", "trucks"])
+def test_the_presets_need_none(simulate, preset):
+    assert simulate(preset).cautions == []
+
+
+def test_they_are_printed_and_stored_and_a_collision_claims_no_saving(command):
+    line = "--set controller.kind=ploeg --set leader.profile=brake --out out --no-report"
+    _, text = command(f"run platoon {line}")
+    (caution,) = cosim.open_result("out").cautions
+    assert f"Caution: {caution}" in text
+    assert "Energy saved" not in text
