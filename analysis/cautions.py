@@ -16,7 +16,7 @@ def figure_cautions(vehicles: pd.DataFrame) -> Iterator[str]:
     if is_whole and abs(distance_pct - 100) > _UNLIKE_DISTANCE_PCT:
         yield (
             f"The followers drove {distance_pct:.1f} % of the leader's distance, so their energy "
-            "percentages compare unlike drives."
+            "percentages and amplifications compare unlike drives."
         )
     leader = vehicles.iloc[0]
     small_kj = _SMALL_SHARE * (leader["drag_energy_kj"] + leader["rolling_energy_kj"])

@@ -113,6 +113,9 @@ def python():
             os.killpg(process.pid, signal.SIGKILL)
 
     with ExitStack() as stack:
+        # A background job ignores Ctrl-C, and its children would inherit that.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGINT, before)
 
         def start(*arguments, **options):
             command = [sys.executable, *map(str, arguments)]
