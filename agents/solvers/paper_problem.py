@@ -2,13 +2,12 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from agents.invariant_set import face_count, fill_allowances
 from agents.message import Floats
-from agents.solvers.qp import Outcome
 from powertrain.compiling import compiled, specialised
 
 MARGIN_M = 1e-3
@@ -131,10 +130,3 @@ class Instance:
         return self._pose(
             self.model, table, terminal_gaps_m, gap_m, speed_mps, dry_load_mps2, front_accel_mps2
         )
-
-
-class Solver(Protocol):
-    """Made for one `Instance`."""
-
-    def solve(self) -> Outcome:
-        """If solved, write the plan into rows GAP, SPEED and TORQUE; else change nothing."""
