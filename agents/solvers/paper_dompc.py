@@ -79,6 +79,7 @@ class PaperDoMpcSolver:
         self._solver = DoMpcSolver(_statement(instance.model, self._faces))
 
     def solve(self) -> Outcome:
+        """If solved, write the plan into rows GAP, SPEED and TORQUE; else change nothing."""
         table = self._instance.table
         parameters = {name: table[row] for name, row in _ROWS.items()}
         parameters.update(zip(self._faces, self._instance.terminal_gaps_m, strict=True))

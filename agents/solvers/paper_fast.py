@@ -180,6 +180,7 @@ class PaperFastSolver:
         self._advance = partial(advance, *shared)
 
     def solve(self) -> Outcome:
+        """If solved, write the plan into rows GAP, SPEED and TORQUE; else change nothing."""
         outcome = self._converge()
         if outcome is not Outcome.SOLVED:
             # The torque limits came from a guess's drag. Those of full braking always admit it.
